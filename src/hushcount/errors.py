@@ -1,0 +1,61 @@
+"""The one exception that every refusal raises, and helpers that word refusals."""
+
+import math
+from numbers import Integral, Real
+
+
+class HushcountError(ValueError):
+    """Input was refused. The message names the cause, and nothing was changed."""
+
+
+class BadEntryError(HushcountError):
+    """One entry of a batch was refused. Readers of files turn `position` into a line."""
+
+    def __init__(self, subject: str, position: int, problem: str) -> None:
+        super().__init__(subject, position, problem)
+        self.subject, self.position, self.problem = subject, position, problem
+
+    def __str__(self) -> str:
+        return f"{self.subject} at position {self.position} {self.problem}"
+
+    def at(self, place: str) -> HushcountError:
+        """The same refusal, with `place` standing for the position."""
+        return HushcountError(f"{place}: {self.subject} {self.problem}")
+
+
+def quote(value: object) -> str:
+    """A short form of a user's value that is safe to print."""
+    if getattr(value, "shape", None) == () and hasattr(value, "item"):
+        value = value.item()
+    if isinstance(value, int) and value.bit_length() > 200:
+        return f"(an integer of {value.bit_length():,} bits)"
+    text = repr(value)
+    return text if len(text) <= 70 else f"{text[:60]}…{text[-1]}"
+
+
+def whole(name: str, value: object, low: int, high: int) -> int:
+    """`value` as an int from `low` to `high`. A float such as 1e6 counts as whole."""
+    number = None
+    if (isinstance(value, Integral) and not isinstance(value, bool)) or (
+        isinstance(value, float) and value.is_integer()
+    ):
+        number = int(value)
+    if number is None or not low <= number <= high:
+        span = f"from {low:,} to {high:,}" if high < 2**62 else f"of at least {low}"
+        raise HushcountError(f"{name} must be a whole number {span}, not {quote(value)}")
+    return number
+
+
+def real(value: object) -> float:
+    """`value` as a float, or NaN if it is no number, so that any range check fails."""
+    try:
+        return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    except OverflowError:
+        return math.nan
+
+
+def probability(name: str, value: object) -> float:
+    """`value` as a float strictly between 0 and 1."""
+    if not 0 < real(value) < 1:
+        raise HushcountError(f"{name} must lie strictly between 0 and 1, not {quote(value)}")
+    return real(value)

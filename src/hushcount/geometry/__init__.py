@@ -1,0 +1,1 @@
+"""Finite fields, projective spaces and the fast transforms on them."""
