@@ -1,0 +1,37 @@
+PYTHON ?= python3
+PINS := $(CURDIR)/constraints.txt
+
+.PHONY: demo test lint wheel bench clean
+.PRECIOUS: .venvs/%/ready
+
+demo: .venvs/demo/ready
+	.venvs/demo/bin/hushcount demo
+
+test: .venvs/test/ready
+	.venvs/test/bin/pytest -n auto --dist loadgroup $(ARGS)
+
+lint: .venvs/test/ready
+	.venvs/test/bin/ruff check
+	.venvs/test/bin/ruff format --check
+	.venvs/test/bin/mypy
+
+# Installs the built wheel outside the checkout, and runs the demo there.
+wheel: .venvs/test/ready
+	rm -rf dist && .venvs/test/bin/python -m build --wheel
+	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; cd "$$away"; \
+	"$(CURDIR)/.venvs/test/bin/python" -m venv env; \
+	env/bin/pip install -q -c "$(PINS)" "$(CURDIR)"/dist/*.whl; \
+	env/bin/hushcount demo; test -s hushcount-demo.png; \
+	test -f env/lib/python*/site-packages/hushcount/py.typed
+
+bench: .venvs/bench/ready
+	.venvs/bench/bin/python benchmarks/run.py $(ARGS)
+
+clean:
+	rm -rf .venvs dist
+
+.venvs/%/ready: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hushcount needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venvs/$*
+	.venvs/$*/bin/pip install -q -c constraints.txt -e ".$(if $(filter demo,$*),,[$*])"
+	touch $@

@@ -1,0 +1,22 @@
+"""Private frequency estimation: one ε-locally private report a device, and the histogram back."""
+
+from hushcount.errors import HushcountError
+from hushcount.files import read_tally, write_reports, write_tally
+from hushcount.histogram import Histogram
+from hushcount.survey import Survey
+from hushcount.tally import Tally
+from hushcount.wire import pack_reports, unpack_reports
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Histogram",
+    "HushcountError",
+    "Survey",
+    "Tally",
+    "pack_reports",
+    "read_tally",
+    "unpack_reports",
+    "write_reports",
+    "write_tally",
+]

@@ -1,0 +1,1 @@
+"""Pictures of results. Matplotlib is imported by these modules alone."""

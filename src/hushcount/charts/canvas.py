@@ -1,0 +1,41 @@
+"""What all charts share: their look, and how they are saved."""
+
+import warnings
+from pathlib import Path
+from typing import BinaryIO
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hushcount.errors import HushcountError
+from hushcount.files.atomic import atomic
+
+BLUE, GREY, ORANGE = "#2a6fb0", "#b9c0c8", "#d9730d"
+
+
+def new_axes(width: float, height: float) -> Axes:
+    """Axes on a figure that belongs to no window, so no display is needed."""
+    axes = Figure(figsize=(width, height), layout="constrained").add_subplot()
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.set_axisbelow(True)
+    return axes
+
+
+def picture_format(path: Path) -> str:
+    if path.suffix.lower() not in (".png", ".svg"):
+        raise HushcountError(f"cannot tell what to draw in {path}; end it in .png or .svg")
+    return path.suffix.lower()[1:]
+
+
+def render(axes: Axes, file: BinaryIO, kind: str) -> None:
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(file, format=kind, dpi=130)
+
+
+def save(axes: Axes, path: Path) -> None:
+    kind = picture_format(path)
+    with atomic(path) as file:
+        render(axes, file, kind)

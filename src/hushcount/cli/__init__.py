@@ -1,0 +1,59 @@
+"""The `hushcount` command. Each module parses and prints for one subcommand."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+import hushcount
+from hushcount.cli import demo, estimate, init, randomize, tally
+from hushcount.errors import HushcountError
+from hushcount.text import printable
+
+# Tracebacks stay plain: Typer's would print local variables, and so true values.
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+for command in (demo.demo, init.init, randomize.randomize, tally.tally, estimate.estimate):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Count what devices hold, without learning what any one of them holds."""
+    if version or not context.invoked_subcommand:
+        print(f"hushcount {hushcount.__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    if arguments is None:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
+        for stream in (sys.stdout, sys.stderr):
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        status = app(arguments, prog_name="hushcount", standalone_mode=False)
+        sys.stdout.flush()
+    except HushcountError as error:
+        return _refuse(str(error), 1)
+    except typer.TyperException as error:
+        return _refuse(f"{error.format_message()} (--help lists the options)", 2)
+    except MemoryError:
+        return _refuse("this machine has too little free memory for that", 1)
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return int(status or 0)
+
+
+def _refuse(message: str, status: int) -> int:
+    print(f"error: {printable(message)}", file=sys.stderr)
+    return status

@@ -1,0 +1,65 @@
+"""`hushcount init`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hushcount.cli.common import AsJson, Column, Epsilon, check_output, finish
+from hushcount.errors import BadEntryError, HushcountError
+from hushcount.files.atomic import write_bytes
+from hushcount.mechanisms import MECHANISMS
+from hushcount.survey import Survey
+
+
+def init(
+    epsilon: Epsilon,
+    labels: Annotated[Path | None, typer.Argument(help="A file of labels; - is stdin.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: stdout.")] = None,
+    size: Annotated[float | None, typer.Option(help="Count the items 0 … size-1 instead.")] = None,
+    mechanism: Annotated[str, typer.Option(help=f"auto, {', '.join(MECHANISMS)}.")] = "auto",
+    name: Annotated[str | None, typer.Option(help="A name, which is part of the id.")] = None,
+    other: Annotated[
+        bool, typer.Option("--other", help="Add an item for unlisted values.")
+    ] = False,
+    q: Annotated[int | None, typer.Option(help="The size of the field.")] = None,
+    t: Annotated[int | None, typer.Option(help="The length of its vectors.")] = None,
+    h: Annotated[int | None, typer.Option(help="The number of blocks.")] = None,
+    column: Column = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make a survey file."""
+    from hushcount.files.tables import read_column
+
+    if (labels is None) == (size is None):
+        raise HushcountError("give either a file of labels or --size")
+    check_output(output, [labels])
+    options: dict[str, Any] = {
+        "mechanism": mechanism,
+        "name": name,
+        "other": other,
+        "q": q,
+        "t": t,
+        "h": h,
+    }
+    domain, lines = read_column(labels, column) if labels else (size, [])
+    try:
+        survey = Survey(domain, epsilon, **options)
+    except BadEntryError as error:
+        raise error.at(f"{labels}, line {lines[error.position]}") from None
+    if output is None:
+        typer.echo(survey.to_json().encode(), nl=False)
+        return
+    write_bytes(output, survey.to_json().encode())
+    chosen = survey.mechanism
+    facts = {
+        "survey": survey.id,
+        "k": survey.k,
+        "epsilon": survey.epsilon,
+        "mechanism": chosen.describe(),
+    }
+    finish(
+        as_json,
+        facts | {"report_bits": chosen.report_bits, "counters": chosen.counters},
+        f"{output}: {survey.k:,} items, ε = {epsilon:g}, {chosen}, {chosen.report_bits:,} bits a report",
+    )

@@ -1,0 +1,43 @@
+"""`hushcount tally`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hushcount.cli.common import (
+    AsJson,
+    Inputs,
+    SurveyPath,
+    check_output,
+    finish,
+    load_survey,
+    progress,
+)
+from hushcount.files import write_tally
+from hushcount.survey import Survey
+from hushcount.tally import Tally
+
+
+def gather(survey: Survey, inputs: list[Path]) -> Tally:
+    from hushcount.files.load import load_tally
+
+    with progress("counting") as advance:
+        return load_tally(survey, inputs, advance)
+
+
+def tally(
+    survey_path: SurveyPath,
+    inputs: Inputs,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The tally file to write.")],
+    as_json: AsJson = False,
+) -> None:
+    """Add up reports and tallies."""
+    check_output(output, [survey_path])
+    total = gather(load_survey(survey_path), inputs)
+    write_tally(total, output)
+    finish(
+        as_json,
+        {"survey": total.survey.id, "n": total.n},
+        f"{output}: a tally of {total.n:,} reports",
+    )

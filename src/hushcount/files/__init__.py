@@ -1,0 +1,29 @@
+"""Files in and out. PyArrow is imported on first use, so that a device never loads it."""
+
+from pathlib import Path
+
+from hushcount.files.atomic import PathLike
+from hushcount.survey import Survey
+from hushcount.tally import Tally
+
+
+def write_reports(survey: Survey, reports: object, path: PathLike) -> None:
+    """Save reports as Parquet. The file is written whole or not at all."""
+    from hushcount.files.store import report_writer
+
+    with report_writer(survey, Path(path)) as write:
+        write(reports)
+
+
+def write_tally(tally: Tally, path: PathLike) -> None:
+    """Save a tally as Parquet. The file is written whole or not at all."""
+    from hushcount.files.store import save_tally
+
+    save_tally(tally, Path(path))
+
+
+def read_tally(survey: Survey, *paths: PathLike) -> Tally:
+    """The sum of any mix of report files, tally files and folders of them."""
+    from hushcount.files.load import load_tally
+
+    return load_tally(survey, paths)

@@ -1,0 +1,153 @@
+"""Reads report files and tally files, whoever wrote them, into one tally."""
+
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from hushcount.errors import BadEntryError, HushcountError, quote
+from hushcount.files.atomic import PathLike, reason
+from hushcount.files.store import GROUP_ROWS, VERSION
+from hushcount.survey import Survey
+from hushcount.tally import Tally
+
+Progress = Callable[[float, float], None]  # (done, total)
+
+
+def expand(paths: Iterable[PathLike]) -> list[Path]:
+    """The files that paths and folders stand for. Refuses a file that comes up twice."""
+    files: dict[tuple[int, int], Path] = {}
+    for given in paths:
+        if not isinstance(given, str) and not hasattr(given, "__fspath__"):
+            raise HushcountError(f"expected a path, not {quote(given)}")
+        try:
+            found = list(_walk(Path(given))) if Path(given).is_dir() else [Path(given)]
+            statuses = [path.stat() for path in found]
+        except OSError as error:
+            raise HushcountError(f"cannot read {error.filename}: {reason(error)}") from None
+        if not found:
+            raise HushcountError(f"the folder {given} holds no .parquet files")
+        for path, status in zip(found, statuses, strict=True):
+            key = (status.st_dev, status.st_ino)
+            if key in files:
+                also = "" if files[key] == path else f" (also as {files[key]})"
+                raise HushcountError(f"{path} is given twice{also}, so it would count twice")
+            files[key] = path
+    return list(files.values())
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith((".", "_")):  # unfinished files, and Spark's bookkeeping
+            continue
+        if path.is_dir():
+            yield from _walk(path)
+        elif path.suffix.lower() == ".parquet":
+            yield path
+
+
+def load_tally(
+    survey: Survey, paths: Iterable[PathLike], progress: Progress | None = None
+) -> Tally:
+    tally, files = Tally(survey), expand(paths)
+    sizes = [path.stat().st_size for path in files]
+    done, total = 0, sum(sizes)
+    for path, size in zip(files, sizes, strict=True):
+        try:
+            for share in _add_file(tally, path):
+                if progress:
+                    progress(done + share * size, total)
+        except HushcountError as error:
+            raise HushcountError(f"{path}: {error}") from None
+        except (OSError, pa.ArrowException, UnicodeError) as error:
+            raise HushcountError(
+                f"{path} is truncated, corrupt, unreadable or not Parquet: {reason(error)}"
+            ) from None
+        done += size
+    return tally
+
+
+def _add_file(tally: Tally, path: Path) -> Iterator[float]:
+    """Add a file batch by batch, yielding the share of it that is done."""
+    with path.open("rb") as handle:
+        footer = pq.read_metadata(handle)
+        notes = {key.decode(): value.decode() for key, value in (footer.metadata or {}).items()}
+        columns = _columns(tally.survey, footer.schema.to_arrow_schema().names, notes)
+        file = pq.ParquetFile(
+            handle,
+            metadata=footer,
+            read_dictionary=["survey"],
+            page_checksum_verification=True,
+            pre_buffer=False,
+        )
+        row = 0
+        for batch in file.iter_batches(GROUP_ROWS, columns=columns, use_threads=False):
+            try:
+                add_rows(tally, batch)
+            except BadEntryError as error:
+                raise error.at(f"row {row + error.position + 1:,}") from None
+            row += len(batch)
+            yield row / max(row, footer.num_rows, 1)
+        if row != footer.num_rows:
+            raise HushcountError(f"it is corrupt: it has {row:,} of its {footer.num_rows:,} rows")
+
+
+def _columns(survey: Survey, names: list[str], notes: dict[str, str]) -> list[str]:
+    """The columns to read. Files from SQL engines have no notes, and count as version 1."""
+    version = notes.get("hushcount.version", str(VERSION))
+    if version != str(VERSION):
+        raise HushcountError(
+            f"it has format version {quote(version)}, and this hushcount reads version "
+            f"{VERSION}; upgrade hushcount"
+        )
+    if notes.get("hushcount.survey", survey.id) != survey.id:
+        raise HushcountError(f"it {_foreign(survey, notes['hushcount.survey'])}")
+    columns = pick_columns(survey, names)
+    if notes.get("hushcount.kind") == "tally" and "count" not in columns:
+        raise HushcountError("it is corrupt: it is a tally with no count column")
+    return columns
+
+
+def pick_columns(survey: Survey, names: list[str]) -> list[str]:
+    """Which columns of a table hold its reports. Others, such as a day, are ignored."""
+    columns = ["survey", "report"]
+    for name in columns:
+        if names.count(name) != 1:
+            raise HushcountError(
+                f"reports and tallies need one column {name!r}, and the columns are {quote(names)}"
+            )
+    if "count" in names:
+        return [*columns, "count"]
+    for name in names:
+        # Ignoring a misnamed count would take each of its rows for a single report.
+        if name.lower().partition("(")[0] in ("count", "count_star", "counts", "cnt", "n", "sum"):
+            raise HushcountError(f"the column {quote(name)} looks like a count; name it 'count'")
+    return columns
+
+
+def _foreign(survey: Survey, found: object) -> str:
+    return (
+        f"belongs to another survey: its id is {quote(str(found)[:12])}…, not '{survey.id[:12]}'…"
+    )
+
+
+def add_rows(tally: Tally, batch: pa.RecordBatch) -> None:
+    """Add a batch with the columns that `pick_columns` chose."""
+    survey = tally.survey
+    if pc.unique(batch["survey"]).to_pylist() not in ([], [survey.id]):
+        ids = batch["survey"].to_pylist()
+        position = next(row for row, found in enumerate(ids) if found != survey.id)
+        raise BadEntryError("the report", position, _foreign(survey, ids[position]))
+    counts = _numbers(batch, "count") if "count" in batch.schema.names else None
+    tally.add(_numbers(batch, "report"), counts=counts)
+
+
+def _numbers(batch: pa.RecordBatch, name: str) -> object:
+    column = batch[name]
+    if column.null_count:
+        raise BadEntryError(f"the {name}", pc.index(column.is_null(), True).as_py(), "is missing")
+    if pa.types.is_decimal(column.type):  # what SQL makes of a sum
+        column = column.cast(pa.float64())
+    return column.to_numpy(zero_copy_only=False)

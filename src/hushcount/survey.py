@@ -1,0 +1,174 @@
+"""The survey: the public contract that devices and server both hold."""
+
+import hashlib
+import json
+import struct
+from functools import cached_property
+from typing import Any
+
+from hushcount.arrays import Array
+from hushcount.domain import Domain, make_domain, restore_domain
+from hushcount.errors import HushcountError, quote
+from hushcount.limits import check_epsilon
+from hushcount.mechanisms import family
+from hushcount.mechanisms.base import Mechanism
+from hushcount.planner import resolve
+from hushcount.randomness import Source
+from hushcount.text import fault
+
+FORMAT, VERSION = "hushcount-survey", 1
+
+
+class Survey:
+    """What is counted, how privately, and by which mechanism. Immutable.
+
+    `domain` is a list of labels, or a number k for the items 0 … k-1. `other=True` adds a last
+    item that takes every unlisted value. Parameters that are left out, such as `q` and `h`, are
+    chosen for the least error.
+
+    >>> survey = Survey(["red", "green", "blue"], epsilon=2)
+    >>> len(survey.randomize(["red", "blue"]))
+    2
+    """
+
+    def __init__(
+        self,
+        domain: object,
+        epsilon: float,
+        *,
+        mechanism: str = "auto",
+        name: str | None = None,
+        other: bool = False,
+        **parameters: Any,
+    ) -> None:
+        epsilon, values = check_epsilon(epsilon), make_domain(domain, other)
+        self._bind(values, resolve(values.k, epsilon, mechanism, parameters), name)
+
+    def _bind(self, domain: Domain, mechanism: Mechanism, name: object) -> None:
+        problem = fault(name) if isinstance(name, str) else name is not None and "is not text"
+        if problem:
+            raise HushcountError(f"the survey's name {quote(name)} {problem}")
+        self._domain, self._mechanism = domain, mechanism
+        self._name = None if name is None else str(name)
+
+    @property
+    def domain(self) -> Domain:
+        return self._domain
+
+    @property
+    def mechanism(self) -> Mechanism:
+        return self._mechanism
+
+    @property
+    def name(self) -> str | None:
+        return self._name
+
+    @property
+    def k(self) -> int:
+        return self._mechanism.k
+
+    @property
+    def epsilon(self) -> float:
+        return self._mechanism.epsilon
+
+    @property
+    def id(self) -> str:
+        """A SHA-256 digest, in hex, of everything that affects the survey's meaning."""
+        return self._id
+
+    @cached_property
+    def _id(self) -> str:
+        # Languages print floats differently, so ε enters by its bits.
+        content = self._describe() | {"epsilon": struct.pack(">d", self.epsilon).hex()}
+        canonical = json.dumps(content, ensure_ascii=False, sort_keys=True, separators=(",", ":"))
+        return hashlib.sha256(canonical.encode()).hexdigest()
+
+    def randomize(self, values: object, *, seed: int | None = None) -> Array:
+        """One ε-private report for each value. With `seed` they repeat, and are not private."""
+        return self._mechanism.randomize(self._domain.items(values), Source.from_seed(seed))
+
+    def _describe(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "name": self._name,
+            "epsilon": self.epsilon,
+            "mechanism": self._mechanism.describe(),
+            "domain": self._domain.describe(),
+        }
+
+    def to_json(self) -> str:
+        fields = self._describe().items()
+        lines = (f'  "{key}": {json.dumps(value, ensure_ascii=False)}' for key, value in fields)
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Survey":
+        """Load a survey, checking that its parameters really give the ε that it states."""
+        content = _parse(text)
+        domain = restore_domain(content["domain"])
+        mechanism = family(content["mechanism"].get("name")).restore(
+            domain.k, check_epsilon(content.get("epsilon")), content["mechanism"]
+        )
+        survey = cls.__new__(cls)
+        survey._bind(domain, mechanism, content.get("name"))
+        _check_same(content, survey._describe())
+        return survey
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Survey) and self.id == other.id
+
+    def __hash__(self) -> int:
+        return hash(self.id)
+
+    def __repr__(self) -> str:
+        name = "" if self._name is None else f"{quote(self._name)}, "
+        return f"<Survey {name}k={self.k}, epsilon={self.epsilon:g}, {self._mechanism}>"
+
+
+def check_survey(survey: object) -> None:
+    if not isinstance(survey, Survey):
+        raise HushcountError(f"expected a Survey, not {quote(survey)}")
+
+
+def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    # Parsers disagree about which of two equal keys wins, so a reviewer could be shown the other.
+    if len(dict(pairs)) < len(pairs):
+        raise ValueError("a key appears twice in one object")
+    return dict(pairs)
+
+
+def _parse(text: str | bytes) -> dict[str, Any]:
+    try:
+        content = json.loads(
+            text.removeprefix("\ufeff") if isinstance(text, str) else text,
+            object_pairs_hook=_no_repeats,
+        )
+    except (ValueError, TypeError, RecursionError) as error:
+        raise HushcountError(f"the survey is not valid JSON: {error}") from None
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise HushcountError("this is not a survey file; make one with `hushcount init`")
+    if content.get("version") != VERSION:
+        raise HushcountError(
+            f"the survey has format version {quote(content.get('version'))}, and this hushcount "
+            f"reads version {VERSION}; upgrade hushcount"
+        )
+    for part in ("domain", "mechanism"):
+        if not isinstance(content.get(part), dict):
+            raise HushcountError(f"the survey's {part} is missing, or is not a JSON object")
+    return content
+
+
+def _check_same(found: dict[str, Any], meant: dict[str, Any]) -> None:
+    """Refuse whatever a file says that the loaded survey does not mean."""
+    for key in sorted(found.keys() | meant.keys()):
+        if key not in meant:
+            raise HushcountError(f"the survey has an unknown field {quote(key)}")
+        if key not in found:
+            raise HushcountError(f"the survey lacks the field {quote(key)}")
+        if isinstance(meant[key], dict) and isinstance(found[key], dict):
+            _check_same(found[key], meant[key])
+        elif found[key] != meant[key]:
+            raise HushcountError(
+                f"the survey's {key} must be {quote(meant[key])}, not {quote(found[key])}"
+            )

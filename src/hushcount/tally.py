@@ -1,0 +1,103 @@
+"""The tally: integer counts of one survey's reports."""
+
+import numpy as np
+
+from hushcount.arrays import Ints, integer_column
+from hushcount.errors import HushcountError
+from hushcount.histogram import Histogram
+from hushcount.limits import MAX_REPORTS
+from hushcount.survey import Survey, check_survey
+
+
+class Tally:
+    """Counts of reports. Tallies of one survey add up exactly, in any order.
+
+    >>> survey = Survey(["yes", "no"], epsilon=1)
+    >>> tally = Tally(survey)
+    >>> tally.add(survey.randomize(["yes"] * 100))
+    >>> (tally + tally).n
+    200
+    """
+
+    def __init__(self, survey: Survey) -> None:
+        check_survey(survey)
+        self._survey, self._n = survey, 0
+        self._counters = np.zeros(survey.mechanism.counters, np.int64)
+
+    @property
+    def survey(self) -> Survey:
+        return self._survey
+
+    @property
+    def n(self) -> int:
+        """The number of reports."""
+        return self._n
+
+    @property
+    def counters(self) -> Ints:
+        """A read-only view of the counts."""
+        view = self._counters.view()
+        view.flags.writeable = False
+        return view
+
+    def add(self, reports: object, *, counts: object = None) -> None:
+        """Count a batch of reports, each `counts` times if given: all of it, or none."""
+        mechanism = self._survey.mechanism
+        batch, weights = mechanism.form.check(reports), None
+        if counts is not None:
+            weights = integer_column(counts, "count", MAX_REPORTS + 1)
+            if len(weights) != len(batch):
+                raise HushcountError(
+                    f"there are {len(weights):,} counts for {len(batch):,} reports"
+                )
+        # A float sum cannot overflow, and is exact at every size that is accepted.
+        n = self._after(len(batch) if weights is None else int(weights.sum(dtype=np.float64)))
+        mechanism.count(self._counters, batch, weights)
+        self._n = n
+
+    def _after(self, more: int) -> int:
+        if self._n + more > MAX_REPORTS:
+            raise HushcountError(
+                f"a tally holds at most 2^40 reports; this one has room for "
+                f"{MAX_REPORTS - self._n:,} more, not {more:,}"
+            )
+        return self._n + more
+
+    def estimate(self, values: object = None, *, decoder: str = "auto") -> Histogram:
+        """Unbiased counts of every item, or of the given values alone."""
+        survey = self._survey
+        items = None if values is None else survey.domain.items(values, strict=True).copy()
+        estimates = survey.mechanism.estimate(self._counters, self._n, items, decoder)
+        return Histogram(
+            survey,
+            estimates,
+            lambda rows: survey.domain.labels(rows if items is None else items[rows]),
+        )
+
+    def __add__(self, other: "Tally") -> "Tally":
+        if not isinstance(other, Tally):
+            return NotImplemented
+        if other._survey != self._survey:
+            raise HushcountError(
+                f"these tallies belong to different surveys, {self._survey.id[:12]}… "
+                f"and {other._survey.id[:12]}…"
+            )
+        total = Tally(self._survey)
+        total._n = self._after(other._n)
+        np.add(self._counters, other._counters, out=total._counters)
+        return total
+
+    def __radd__(self, other: int) -> "Tally":
+        """Lets `sum(tallies)` start from 0."""
+        return self + Tally(self._survey) if other == 0 else NotImplemented
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Tally):
+            return NotImplemented
+        same = self._survey == other._survey and self._n == other._n
+        return same and np.array_equal(self._counters, other._counters)
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def __repr__(self) -> str:
+        return f"<Tally of {self._n:,} reports for {self._survey!r}>"

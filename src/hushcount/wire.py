@@ -1,0 +1,62 @@
+"""The wire format: a 12-byte header, then reports packed at exactly `report_bits` each."""
+
+import struct
+
+import numpy as np
+
+from hushcount.arrays import Array, spans
+from hushcount.errors import HushcountError, quote
+from hushcount.limits import check_memory
+from hushcount.survey import Survey, check_survey
+
+VERSION = 1
+HEADER = struct.Struct(">B7sI")  # version, the start of the survey's id, the number of reports
+
+
+def pack_reports(survey: Survey, reports: object) -> bytes:
+    """The bytes that carry a batch of reports."""
+    check_survey(survey)
+    form = survey.mechanism.form
+    batch = form.check(reports)
+    if len(batch) >= 2**32:
+        raise HushcountError("one message holds fewer than 2^32 reports; split the batch")
+    parts = [HEADER.pack(VERSION, bytes.fromhex(survey.id)[:7], len(batch))]
+    for part in spans(len(batch), -(-form.chunk // 8) * 8):  # eight reports fill whole bytes
+        parts.append(np.packbits(form.to_bits(batch[part])).tobytes())
+    return b"".join(parts)
+
+
+def unpack_reports(survey: Survey, data: bytes) -> Array:
+    """The reports in a message. Each batch has just one encoding, and anything else is refused."""
+    check_survey(survey)
+    if not isinstance(data, bytes | bytearray | memoryview):
+        raise HushcountError(f"a message must be bytes, not {quote(data)}")
+    if len(data) < HEADER.size:
+        raise HushcountError(f"the message has {len(data)} bytes, too few for its 12-byte header")
+    version, tag, n = HEADER.unpack_from(data)
+    if version != VERSION:
+        raise HushcountError(
+            f"the message has wire format version {version}, and this hushcount reads {VERSION}"
+        )
+    if tag.hex() != survey.id[:14]:
+        raise HushcountError(
+            f"the message is for another survey: {tag.hex()}…, not {survey.id[:14]}…"
+        )
+    form, body = survey.mechanism.form, np.frombuffer(data, np.uint8)[HEADER.size :]
+    length, padding = -(-n * form.bits // 8), -n * form.bits % 8
+    if len(body) != length:
+        raise HushcountError(
+            f"{n:,} reports take {length:,} bytes after the header, not {len(body):,}"
+        )
+    if padding and body[-1] % 2**padding:
+        raise HushcountError("the padding bits at the end of the message are not zero")
+    check_memory(n, form.row_bytes)
+    reports = form.empty(n)
+    for part in spans(n, -(-form.chunk // 8) * 8):
+        bits = np.unpackbits(
+            body[part.start * form.bits // 8 :][: (form.chunk + 8) * form.bits // 8]
+        )
+        reports[part] = form.from_bits(
+            bits[: (part.stop - part.start) * form.bits].reshape(-1, form.bits)
+        )
+    return form.check(reports)

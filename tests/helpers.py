@@ -1,0 +1,75 @@
+"""Slow, plain definitions that the tests take their expected values from."""
+
+import itertools
+from fractions import Fraction
+from functools import cache
+from math import factorial
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hushcount as hc
+from hushcount.geometry.field import field
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+
+
+def refused(pattern):
+    return pytest.raises(hc.HushcountError, match=pattern)
+
+
+def tally_of(survey, values, seed=0):
+    tally = hc.Tally(survey)
+    tally.add(survey.randomize(values, seed=seed))
+    return tally
+
+
+@cache
+def exp_bounds(epsilon):
+    """Rationals on either side of e^ε, from its Taylor series."""
+    x = Fraction(epsilon)
+    low = sum(x**i / factorial(i) for i in range(150))
+    return low, low + 2 * x**150 / factorial(150)
+
+
+@cache
+def field_tables(q):
+    """Sums and products in GF(q), by schoolbook arithmetic on polynomials."""
+    p, e, modulus = field(q).p, field(q).e, field(q).polynomial
+
+    def digits(a):
+        return [a // p**i % p for i in range(e)]
+
+    def number(coefficients):
+        return sum(c % p * p**i for i, c in enumerate(coefficients))
+
+    def times(a, b):
+        product = np.convolve(digits(a), digits(b)).tolist()
+        while len(product) > e:
+            top = product.pop()
+            for i in range(e):
+                product[len(product) - e + i] -= top * modulus[i]
+        return number(product)
+
+    if e == 1:
+        return np.add.outer(range(q), range(q)) % q, np.outer(range(q), range(q)) % q
+    sums = [[number(np.add(digits(a), digits(b))) for b in range(q)] for a in range(q)]
+    return np.array(sums), np.array([[times(a, b) for b in range(q)] for a in range(q)])
+
+
+@cache
+def points(q, t):
+    """The canonical vectors, in order."""
+    tails = (tail for m in range(t) for tail in itertools.product(range(q), repeat=m))
+    return np.array([(0,) * (t - 1 - len(tail)) + (1, *tail) for tail in tails])
+
+
+def orthogonal(q, vectors, others):
+    """A matrix of flags: is each of `vectors` orthogonal to each of `others`?"""
+    sums, products = field_tables(q)
+    total = np.zeros((len(vectors), len(others)), int)
+    for a, b in zip(np.transpose(vectors), np.transpose(others), strict=True):
+        total = sums[total, products[a[:, None], b]]
+    return total == 0
