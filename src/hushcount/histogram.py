@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hushcount.arrays import Array, Floats, Ints
+from hushcount.display import histogram_table
 from hushcount.errors import probability, whole
 from hushcount.mechanisms.estimator import Estimates
 
@@ -78,4 +79,6 @@ class Histogram:
         return len(self.counts)
 
     def __repr__(self) -> str:
-        return f"<Histogram of {len(self):,} items from {self.n:,} reports>"
+        shown = self if len(self) <= 20 else self.top(20)
+        part = "" if shown is self else "the largest 20 of "
+        return f"{histogram_table(shown)}\n({part}{len(self):,} items, from {self.n:,} reports)"

@@ -1,0 +1,109 @@
+"""Timing in yardsticks, and the tables that the benchmarks print."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import hushcount as hc
+
+K, EPSILON = 3_307_948, 5
+_SIGNAL = np.random.default_rng(0).random(2**22)
+
+
+def clock(work):
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def yardstick(repeats=5):
+    return statistics.median(clock(lambda: np.fft.rfft(_SIGNAL)) for _ in range(repeats))
+
+
+def measure(work, repeats=9):
+    """The median (seconds, yardsticks). Each run is paired with a yardstick taken just before."""
+    pairs = [(yardstick(1 if repeats > 3 else 3), clock(work)) for _ in range(repeats)]
+    return statistics.median(s for _, s in pairs), statistics.median(s / y for y, s in pairs)
+
+
+def peak_bytes(work):
+    """The most memory that Python and NumPy hold at once for `work`, its result included."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def filled(survey, n=10**7):
+    """A tally of real reports on Zipf-like items."""
+    tally = hc.Tally(survey)
+    tally.add(
+        survey.randomize((survey.k ** np.random.default_rng(0).random(n)).astype(int) - 1, seed=0)
+    )
+    return tally
+
+
+@cache
+def lexicon(language="en"):
+    """wordfreq's words, commonest first, and their shares."""
+    import wordfreq
+
+    frequencies = wordfreq.get_frequency_dict(language, "large")
+    shares = np.array(list(frequencies.values()))
+    return np.array(list(frequencies), object), shares / shares.sum()
+
+
+def draw(n, language="en", seed=0):
+    """(the words, the index of each user's word, the true counts)"""
+    words, shares = lexicon(language)
+    held = np.random.default_rng(seed).choice(len(words), n, p=shares)
+    return words, held, np.bincount(held, minlength=len(words))
+
+
+def authors(flags, n=10_000):
+    """(decode, everything else) in seconds, from the authors' program; None without one."""
+    binary = os.environ.get("HUSHCOUNT_AUTHORS_BINARY")
+    if not binary:
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        line = (
+            f"-n {n} -e {EPSILON} --universe-min {K} --universe-max {K} --num-universes 1 {flags}"
+        )
+        command = [binary, "--run-timing-experiments", "-o", folder, *line.split()]
+        wall = clock(lambda: subprocess.run(command, check=True, stdin=subprocess.DEVNULL))
+        decode = float(next(Path(folder).glob("*.time")).read_text().split(",")[-1]) / 1000
+    return decode, wall - decode
+
+
+def beside_authors(flags):
+    result = authors(flags)
+    return "not run" if result is None else f"{result[0] / yardstick():.1f}"
+
+
+def table(header, rows):
+    for row in (header, ["---"] * len(header)):
+        print("| " + " | ".join(row) + " |")
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print()
+
+
+def command(*arguments):
+    """Run hushcount, and return its (seconds, peak resident bytes)."""
+    # The child reads its own high-water mark: rusage would include this process's at the fork.
+    program = (
+        "import sys; from hushcount.cli import main; assert not main(sys.argv[1:]); "
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    start = time.perf_counter()
+    printed = subprocess.check_output([sys.executable, "-c", program, *map(str, arguments)])
+    return time.perf_counter() - start, int(printed.split()[-1]) * 1024

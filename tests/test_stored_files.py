@@ -1,0 +1,28 @@
+"""Files that earlier releases wrote must open, whole, and mean the same."""
+
+import json
+
+import numpy as np
+import pytest
+
+import hushcount as hc
+
+from helpers import DATA
+
+
+@pytest.mark.parametrize(
+    "folder", sorted(DATA.glob("v*/*")), ids=lambda p: f"{p.parent.name}-{p.name}"
+)
+def test_stored_files_open(folder):
+    expected = json.loads((folder / "expected.json").read_text())
+    survey = hc.Survey.from_json((folder / "survey.json").read_bytes())
+    assert survey.id == expected["id"]
+    from_wire = hc.Tally(survey)
+    from_wire.add(hc.unpack_reports(survey, (folder / "message.bin").read_bytes()))
+    for tally in (
+        from_wire,
+        *(hc.read_tally(survey, folder / f"{k}.parquet") for k in ("reports", "tally")),
+    ):
+        histogram = tally.estimate(list(expected["counts"]))
+        assert histogram.n == expected["n"]
+        np.testing.assert_allclose(histogram.counts, list(expected["counts"].values()), atol=1e-6)
