@@ -3,6 +3,7 @@
 import numpy as np
 
 import hushcount as hc
+from hushcount.simulation import peak_bytes
 
 from harness import (
     EPSILON,
@@ -11,7 +12,6 @@ from harness import (
     beside_authors,
     filled,
     measure,
-    peak_bytes,
     table,
     yardstick,
 )

@@ -2,8 +2,9 @@
 
 import hushcount as hc
 from hushcount.geometry.space import size
+from hushcount.simulation import peak_bytes
 
-from harness import filled, measure, peak_bytes, table
+from harness import filled, measure, table
 
 SHAPES = {2: (20, 26), 3: (14, 17), 4: (11, 14), 5: (10, 12), 7: (8, 10), 9: (8, 9), 16: (6, 7)}
 SHAPES |= {27: (6,), 37: (5, 6), 41: (5,), 97: (5,), 101: (4,), 243: (4,), 256: (4,), 457: (4,)}

@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
 from functools import cache
 from pathlib import Path
 
@@ -32,15 +31,6 @@ def measure(work, repeats=9):
     """The median (seconds, yardsticks). Each run is paired with a yardstick taken just before."""
     pairs = [(yardstick(1 if repeats > 3 else 3), clock(work)) for _ in range(repeats)]
     return statistics.median(s for _, s in pairs), statistics.median(s / y for y, s in pairs)
-
-
-def peak_bytes(work):
-    """The most memory that Python and NumPy hold at once for `work`, its result included."""
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def filled(survey, n=10**7):

@@ -18,7 +18,10 @@ def test_stored_files_open(folder):
     survey = hc.Survey.from_json((folder / "survey.json").read_bytes())
     assert survey.id == expected["id"]
     from_wire = hc.Tally(survey)
-    from_wire.add(hc.unpack_reports(survey, (folder / "message.bin").read_bytes()))
+    from_wire.add(
+        hc.unpack_reports(survey, (folder / "message.bin").read_bytes()),
+        users=expected.get("users"),
+    )
     for tally in (
         from_wire,
         *(hc.read_tally(survey, folder / f"{k}.parquet") for k in ("reports", "tally")),

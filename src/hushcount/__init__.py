@@ -3,6 +3,7 @@
 from hushcount.errors import HushcountError
 from hushcount.files import read_tally, write_reports, write_tally
 from hushcount.histogram import Histogram
+from hushcount.simulation import compare
 from hushcount.survey import Survey
 from hushcount.tally import Tally
 from hushcount.wire import pack_reports, unpack_reports
@@ -14,6 +15,7 @@ __all__ = [
     "HushcountError",
     "Survey",
     "Tally",
+    "compare",
     "pack_reports",
     "read_tally",
     "unpack_reports",

@@ -41,6 +41,19 @@ def number(value: float) -> str:
     return f"{value:z,.1f}" if abs(value) < 99.95 else f"{value:,.0f}"
 
 
+def figure(value: float) -> str:
+    """A positive measurement, to four digits."""
+    return f"{value:.4g}" if value < 999.95 else f"{value:,.0f}"
+
+
+def size(count: float) -> str:
+    """A number of bytes."""
+    power = min(len(f"{count:.0f}") - 1, 14) // 3
+    return f"{count / 1000**power:.3g} {('B', 'kB', 'MB', 'GB', 'TB')[power]}".replace(
+        "1e+03", "1,000"
+    )
+
+
 def histogram_table(histogram: "Histogram") -> str:
     columns = (histogram.counts, histogram.stderr, *histogram.interval())
     rows = zip(histogram.labels, *(map(number, column) for column in columns), strict=True)

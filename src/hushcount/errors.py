@@ -1,6 +1,8 @@
 """The one exception that every refusal raises, and helpers that word refusals."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 
 
@@ -21,6 +23,15 @@ class BadEntryError(HushcountError):
     def at(self, place: str) -> HushcountError:
         """The same refusal, with `place` standing for the position."""
         return HushcountError(f"{place}: {self.subject} {self.problem}")
+
+
+@contextmanager
+def counted_from(start: int) -> Iterator[None]:
+    """For work on a slice of a batch: refusals give positions in the whole."""
+    try:
+        yield
+    except BadEntryError as error:
+        raise BadEntryError(error.subject, start + error.position, error.problem) from None
 
 
 def quote(value: object) -> str:

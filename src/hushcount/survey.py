@@ -3,6 +3,7 @@
 import hashlib
 import json
 import struct
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -39,10 +40,11 @@ class Survey:
         mechanism: str = "auto",
         name: str | None = None,
         other: bool = False,
+        public_coin: bool = False,
         **parameters: Any,
     ) -> None:
         epsilon, values = check_epsilon(epsilon), make_domain(domain, other)
-        self._bind(values, resolve(values.k, epsilon, mechanism, parameters), name)
+        self._bind(values, resolve(values.k, epsilon, mechanism, parameters, public_coin), name)
 
     def _bind(self, domain: Domain, mechanism: Mechanism, name: object) -> None:
         problem = fault(name) if isinstance(name, str) else name is not None and "is not text"
@@ -50,6 +52,7 @@ class Survey:
             raise HushcountError(f"the survey's name {quote(name)} {problem}")
         self._domain, self._mechanism = domain, mechanism
         self._name = None if name is None else str(name)
+        self._mechanism = replace(mechanism, key=int(self.id[:16], 16))
 
     @property
     def domain(self) -> Domain:
@@ -83,9 +86,12 @@ class Survey:
         canonical = json.dumps(content, ensure_ascii=False, sort_keys=True, separators=(",", ":"))
         return hashlib.sha256(canonical.encode()).hexdigest()
 
-    def randomize(self, values: object, *, seed: int | None = None) -> Array:
-        """One ε-private report for each value. With `seed` they repeat, and are not private."""
-        return self._mechanism.randomize(self._domain.items(values), Source.from_seed(seed))
+    def randomize(self, values: object, *, seed: int | None = None, users: object = None) -> Array:
+        """One ε-private report for each value. With `seed` they repeat, and are not private.
+
+        A survey with public coins needs `users`, the public number of each value's user.
+        """
+        return self._mechanism.randomize(self._domain.items(values), Source.from_seed(seed), users)
 
     def _describe(self) -> dict[str, Any]:
         return {
@@ -107,8 +113,9 @@ class Survey:
         """Load a survey, checking that its parameters really give the ε that it states."""
         content = _parse(text)
         domain = restore_domain(content["domain"])
-        mechanism = family(content["mechanism"].get("name")).restore(
-            domain.k, check_epsilon(content.get("epsilon")), content["mechanism"]
+        described = content["mechanism"]
+        mechanism = family(described.get("name"), described.get("public_coin", False)).restore(
+            domain.k, check_epsilon(content.get("epsilon")), described
         )
         survey = cls.__new__(cls)
         survey._bind(domain, mechanism, content.get("name"))

@@ -40,7 +40,7 @@ class Tally:
         view.flags.writeable = False
         return view
 
-    def add(self, reports: object, *, counts: object = None) -> None:
+    def add(self, reports: object, *, users: object = None, counts: object = None) -> None:
         """Count a batch of reports, each `counts` times if given: all of it, or none."""
         mechanism = self._survey.mechanism
         batch, weights = mechanism.form.check(reports), None
@@ -52,8 +52,14 @@ class Tally:
                 )
         # A float sum cannot overflow, and is exact at every size that is accepted.
         n = self._after(len(batch) if weights is None else int(weights.sum(dtype=np.float64)))
-        mechanism.count(self._counters, batch, weights)
+        mechanism.count(self._counters, batch, weights, mechanism.check_users(users, len(batch)))
         self._n = n
+
+    def _absorb(self, counters: Ints, n: int) -> None:
+        """Add the counters of n reports, as a tally file holds them."""
+        self._survey.mechanism.check_counters(counters, n)
+        self._n = self._after(n)
+        self._counters += counters
 
     def _after(self, more: int) -> int:
         if self._n + more > MAX_REPORTS:

@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 from hushcount.arrays import Array, spans
-from hushcount.errors import HushcountError, quote
+from hushcount.errors import HushcountError, counted_from, quote
 from hushcount.limits import check_memory
 from hushcount.survey import Survey, check_survey
 
@@ -56,7 +56,7 @@ def unpack_reports(survey: Survey, data: bytes) -> Array:
         bits = np.unpackbits(
             body[part.start * form.bits // 8 :][: (form.chunk + 8) * form.bits // 8]
         )
-        reports[part] = form.from_bits(
-            bits[: (part.stop - part.start) * form.bits].reshape(-1, form.bits)
-        )
+        rows = bits[: (part.stop - part.start) * form.bits].reshape(-1, form.bits)
+        with counted_from(part.start):
+            reports[part] = form.from_bits(rows)
     return form.check(reports)

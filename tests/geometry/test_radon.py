@@ -3,6 +3,7 @@ import pytest
 import scipy.linalg
 
 from hushcount.geometry import parallel
+from hushcount.geometry.dynamic import radon_dynamic
 from hushcount.geometry.hadamard import hadamard
 from hushcount.geometry.radon import radon
 from hushcount.geometry.space import size
@@ -34,6 +35,12 @@ def test_equals_brute_force(q, t, tile, monkeypatch):
     expected = y @ orthogonal(q, points(q, t), points(q, t))
     assert (radon(y, q, t) == expected).all()
     assert (radon(y[:1], q, t) == expected[:1]).all()
+
+
+@pytest.mark.parametrize(("q", "t"), SMALL)
+def test_the_dynamic_program_equals_brute_force(q, t):
+    y = np.random.default_rng(q * t).integers(0, 1000, (2, size(q, t)))
+    assert (radon_dynamic(y, q, t) == y @ orthogonal(q, points(q, t), points(q, t))).all()
 
 
 @pytest.mark.parametrize(("q", "t"), LARGE)

@@ -1,13 +1,18 @@
 """One suite for all mechanisms. Each statistical check has a false-alarm rate below 1e-5."""
 
+import json
+from pathlib import Path
+
+import duckdb
 import numpy as np
 import pytest
 import scipy.stats
 
 import hushcount as hc
+from hushcount.simulation import peak_bytes
 
 from helpers import exp_bounds, tally_of
-from mechanisms.cases import NAMES, TINY, all_reports, build, case_id, exact_distribution
+from mechanisms.cases import FAVOURED, NAMES, TINY, all_reports, build, case_id, exact_distribution
 
 tiny = pytest.mark.parametrize("case", TINY, ids=case_id)
 every = pytest.mark.parametrize("name", NAMES)
@@ -85,7 +90,10 @@ def test_the_estimator_is_unbiased_in_exact_arithmetic(case):
     exact, estimator = exact_distribution(mechanism), mechanism.estimator
     size = mechanism.outputs // mechanism.blocks
     for item in range(mechanism.k):
-        block, favoured = int(mechanism.block_of(np.array(item))), mechanism._is_favoured(item)
+        block, favoured = (
+            int(mechanism.block_of(np.array(item))),
+            FAVOURED[mechanism.name](mechanism)[item],
+        )
         for held, row in enumerate(exact):
             hit = sum(p for p, flag in zip(row, favoured, strict=True) if flag)
             inside = sum(row[block * size : (block + 1) * size])
@@ -111,7 +119,7 @@ def test_any_size_and_epsilon(name, k, epsilon):
 def test_measured_error_and_coverage(name):
     options = {"q": 3, "h": 6} if name == "hpgr" else {}
     survey, trials = hc.Survey(200, 3, mechanism=name, **options), 150
-    truth = np.r_[np.full(10, 500), np.zeros(190, int)]
+    truth = np.r_[np.full(10, 4000), np.zeros(190, int)]
     values = np.repeat(np.arange(200), truth)
     covered, measured, stated = [], [], []
     for seed in range(trials):
@@ -156,3 +164,38 @@ def test_merging_and_round_trips(name, n, here):
     hc.write_tally(first, "first.parquet")
     hc.write_reports(survey, reports[n // 3 :], "second.parquet")
     assert hc.read_tally(survey, here) == whole
+
+
+@every
+@pytest.mark.parametrize("k", [2, 65, 1000])
+def test_every_decoder_agrees_bit_for_bit(name, k):
+    survey = hc.Survey(k, 2, mechanism=name, **({"q": 4, "h": 3} if name == "hpgr" else {}))
+    tally = tally_of(survey, np.arange(5000) ** 2 % k)
+    fast = tally.estimate().counts
+    for decoder in survey.mechanism.decoders:
+        assert (tally.estimate(decoder=decoder).counts == fast).all()
+        assert (tally.estimate([1, 0], decoder=decoder).counts == fast[[1, 0]]).all()
+
+
+@every
+def test_sql_grouping_makes_the_same_tally(name, here):
+    survey = hc.Survey(12, 1, mechanism=name)
+    hc.write_reports(survey, survey.randomize(np.arange(3000) % 12, seed=0), "r.parquet")
+    duckdb.sql(
+        "COPY (SELECT survey, report, count(*) AS count FROM 'r.parquet' GROUP BY 1, 2) TO 't.parquet'"
+    )
+    assert hc.read_tally(survey, "t.parquet") == tally_of(survey, np.arange(3000) % 12)
+
+
+@every
+def test_the_commands(name, cli):
+    Path("values.txt").write_text("3\n" * 500)
+    cli(f"init --size 50 --epsilon 3 --mechanism {name} -o s.json")
+    cli("randomize s.json values.txt -o r.parquet --seed 0")
+    cli("tally s.json r.parquet -o t.parquet")
+    assert json.loads(cli("estimate s.json t.parquet --top 1 --json"))["rows"][0]["value"] == 3
+
+
+@every
+def test_the_largest_survey_allocates_nothing(name):
+    assert peak_bytes(lambda: hc.Survey(2**28, 5, mechanism=name).mechanism.mse(1)) < 2**24

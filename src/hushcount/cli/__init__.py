@@ -9,14 +9,21 @@ from typing import Annotated
 import typer
 
 import hushcount
-from hushcount.cli import demo, estimate, init, randomize, tally
+from hushcount.cli import compare, demo, estimate, init, randomize, tally
 from hushcount.errors import HushcountError
 from hushcount.text import printable
 
 # Tracebacks stay plain: Typer's would print local variables, and so true values.
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-for command in (demo.demo, init.init, randomize.randomize, tally.tally, estimate.estimate):
+for command in (
+    demo.demo,
+    init.init,
+    randomize.randomize,
+    tally.tally,
+    estimate.estimate,
+    compare.compare,
+):
     app.command()(command)
 
 

@@ -43,8 +43,12 @@ def check_output(output: Path | None, inputs: Iterable[Path | None]) -> None:
             raise HushcountError(f"{output} is also an input; choose another name for the output")
 
 
+def note(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
 def warn(message: str) -> None:
-    print(f"warning: {printable(message)}", file=sys.stderr)
+    note(f"warning: {message}")
 
 
 def finish(as_json: bool, facts: dict[str, Any], sentence: str) -> None:

@@ -30,6 +30,7 @@ def estimate(
     candidates: Annotated[
         Path | None, typer.Option(help="Estimate only this file's values.")
     ] = None,
+    decoder: Annotated[str, typer.Option(help="auto, dynamic or direct: all agree.")] = "auto",
     column: Column = None,
     as_json: AsJson = False,
 ) -> None:
@@ -44,7 +45,7 @@ def estimate(
     values, lines = read_column(candidates, column) if candidates else (None, [])
     with progress("decoding"):
         try:
-            histogram = total.estimate(values)
+            histogram = total.estimate(values, decoder=decoder)
         except BadEntryError as error:
             raise error.at(f"{candidates}, line {lines[error.position]}") from None
     if top:

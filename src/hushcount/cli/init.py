@@ -25,6 +25,10 @@ def init(
     q: Annotated[int | None, typer.Option(help="The size of the field.")] = None,
     t: Annotated[int | None, typer.Option(help="The length of its vectors.")] = None,
     h: Annotated[int | None, typer.Option(help="The number of blocks.")] = None,
+    d: Annotated[int | None, typer.Option(help="The size of a subset.")] = None,
+    public_coin: Annotated[
+        bool, typer.Option("--public-coin", help="Shorter reports; no shuffling.")
+    ] = False,
     column: Column = None,
     as_json: AsJson = False,
 ) -> None:
@@ -41,6 +45,8 @@ def init(
         "q": q,
         "t": t,
         "h": h,
+        "d": d,
+        "public_coin": public_coin,
     }
     domain, lines = read_column(labels, column) if labels else (size, [])
     try:

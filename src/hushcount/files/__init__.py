@@ -7,12 +7,12 @@ from hushcount.survey import Survey
 from hushcount.tally import Tally
 
 
-def write_reports(survey: Survey, reports: object, path: PathLike) -> None:
+def write_reports(survey: Survey, reports: object, path: PathLike, *, users: object = None) -> None:
     """Save reports as Parquet. The file is written whole or not at all."""
     from hushcount.files.store import report_writer
 
     with report_writer(survey, Path(path)) as write:
-        write(reports)
+        write(reports, users)
 
 
 def write_tally(tally: Tally, path: PathLike) -> None:

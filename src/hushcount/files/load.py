@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from hushcount.errors import BadEntryError, HushcountError, quote
 from hushcount.files.atomic import PathLike, reason
-from hushcount.files.store import GROUP_ROWS, VERSION
+from hushcount.files.rows import RowReader, foreign, pick_columns
+from hushcount.files.store import GROUP_ROWS, VERSION, batch_rows
 from hushcount.survey import Survey
 from hushcount.tally import Tally
 
@@ -82,16 +82,18 @@ def _add_file(tally: Tally, path: Path) -> Iterator[float]:
             page_checksum_verification=True,
             pre_buffer=False,
         )
-        row = 0
-        for batch in file.iter_batches(GROUP_ROWS, columns=columns, use_threads=False):
+        row, reader = 0, RowReader(tally)
+        rows = GROUP_ROWS if "counter" in columns else batch_rows(tally.survey)
+        for batch in file.iter_batches(rows, columns=columns, use_threads=False):
             try:
-                add_rows(tally, batch)
+                reader.add(batch)
             except BadEntryError as error:
                 raise error.at(f"row {row + error.position + 1:,}") from None
             row += len(batch)
             yield row / max(row, footer.num_rows, 1)
         if row != footer.num_rows:
             raise HushcountError(f"it is corrupt: it has {row:,} of its {footer.num_rows:,} rows")
+        reader.close()
 
 
 def _columns(survey: Survey, names: list[str], notes: dict[str, str]) -> list[str]:
@@ -103,51 +105,8 @@ def _columns(survey: Survey, names: list[str], notes: dict[str, str]) -> list[st
             f"{VERSION}; upgrade hushcount"
         )
     if notes.get("hushcount.survey", survey.id) != survey.id:
-        raise HushcountError(f"it {_foreign(survey, notes['hushcount.survey'])}")
+        raise HushcountError(f"it {foreign(survey, notes['hushcount.survey'])}")
     columns = pick_columns(survey, names)
     if notes.get("hushcount.kind") == "tally" and "count" not in columns:
         raise HushcountError("it is corrupt: it is a tally with no count column")
     return columns
-
-
-def pick_columns(survey: Survey, names: list[str]) -> list[str]:
-    """Which columns of a table hold its reports. Others, such as a day, are ignored."""
-    columns = ["survey", "report"]
-    for name in columns:
-        if names.count(name) != 1:
-            raise HushcountError(
-                f"reports and tallies need one column {name!r}, and the columns are {quote(names)}"
-            )
-    if "count" in names:
-        return [*columns, "count"]
-    for name in names:
-        # Ignoring a misnamed count would take each of its rows for a single report.
-        if name.lower().partition("(")[0] in ("count", "count_star", "counts", "cnt", "n", "sum"):
-            raise HushcountError(f"the column {quote(name)} looks like a count; name it 'count'")
-    return columns
-
-
-def _foreign(survey: Survey, found: object) -> str:
-    return (
-        f"belongs to another survey: its id is {quote(str(found)[:12])}…, not '{survey.id[:12]}'…"
-    )
-
-
-def add_rows(tally: Tally, batch: pa.RecordBatch) -> None:
-    """Add a batch with the columns that `pick_columns` chose."""
-    survey = tally.survey
-    if pc.unique(batch["survey"]).to_pylist() not in ([], [survey.id]):
-        ids = batch["survey"].to_pylist()
-        position = next(row for row, found in enumerate(ids) if found != survey.id)
-        raise BadEntryError("the report", position, _foreign(survey, ids[position]))
-    counts = _numbers(batch, "count") if "count" in batch.schema.names else None
-    tally.add(_numbers(batch, "report"), counts=counts)
-
-
-def _numbers(batch: pa.RecordBatch, name: str) -> object:
-    column = batch[name]
-    if column.null_count:
-        raise BadEntryError(f"the {name}", pc.index(column.is_null(), True).as_py(), "is missing")
-    if pa.types.is_decimal(column.type):  # what SQL makes of a sum
-        column = column.cast(pa.float64())
-    return column.to_numpy(zero_copy_only=False)

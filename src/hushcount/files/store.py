@@ -3,22 +3,30 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from hushcount.arrays import Array, spans
+from hushcount.arrays import spans
 from hushcount.errors import HushcountError, quote
 from hushcount.files.atomic import atomic
+from hushcount.files.binary import to_binary
 from hushcount.survey import Survey, check_survey
 from hushcount.tally import Tally
 
 VERSION = 1
 GROUP_ROWS = 2**20
 
-Columns = dict[str, Array]
+TOTAL = -1  # the `counter` whose count is n
+
+Columns = dict[str, Any]
+
+
+def batch_rows(survey: Survey) -> int:
+    """How many reports to hold at a time: a million, or fewer if they are wide."""
+    return max(1, min(GROUP_ROWS, 2**25 // survey.mechanism.form.row_bytes))
 
 
 @contextmanager
@@ -39,11 +47,19 @@ def _writer(
         table(empty).schema,
         compression="zstd",
         use_dictionary=["survey"],
-        column_encoding=dict.fromkeys(empty, "DELTA_BINARY_PACKED"),
+        column_encoding={
+            name: "DELTA_BINARY_PACKED"
+            if isinstance(column, np.ndarray)
+            else "DELTA_LENGTH_BYTE_ARRAY"
+            for name, column in empty.items()
+        },
         write_page_checksum=True,
+        write_statistics=False,
         store_schema=False,  # so that every reader sees `survey` as plain text
     ) as writer:
-        yield lambda columns: writer.write_table(table(columns), GROUP_ROWS)
+        yield lambda columns: writer.write_table(
+            table(columns), batch_rows(survey) if kind == "reports" else GROUP_ROWS
+        )
         writer.add_key_value_metadata(
             {
                 "hushcount.version": str(VERSION),
@@ -53,23 +69,36 @@ def _writer(
         )
 
 
-@contextmanager
-def report_writer(survey: Survey, path: Path) -> Iterator[Callable[[object], None]]:
-    """A function that appends reports to a file, which appears when the block ends well."""
-    check_survey(survey)
+def report_columns(survey: Survey, reports: object, users: object) -> Columns:
+    """A checked batch as the columns of a report file, without `survey`."""
     form = survey.mechanism.form
-    with atomic(path) as file, _writer(file, survey, "reports", {"report": form.empty(0)}) as write:
-        yield lambda reports: write({"report": form.check(reports)})
+    batch = form.check(reports)
+    numbers = survey.mechanism.check_users(users, len(batch))
+    columns = {"report": to_binary(form, batch) if form.wide else batch}
+    return columns if numbers is None else columns | {"user": numbers}
+
+
+@contextmanager
+def report_writer(survey: Survey, path: Path) -> Iterator[Callable[[object, object], None]]:
+    """A function that appends reports and users to a file, which appears when the block ends well."""
+    check_survey(survey)
+    empty = report_columns(survey, [], None)
+    with atomic(path) as file, _writer(file, survey, "reports", empty) as write:
+        yield lambda reports, users: write(report_columns(survey, reports, users))
 
 
 def save_tally(tally: Tally, path: Path) -> None:
     if not isinstance(tally, Tally):
         raise HushcountError(f"expected a Tally, not {quote(tally)}")
     counters, none = tally.counters, np.zeros(0, np.int64)
+    stand_ins = tally.survey.mechanism.stand_ins
+    key = "counter" if stand_ins(none) is None else "report"
     with (
         atomic(path) as file,
-        _writer(file, tally.survey, "tally", {"report": none, "count": none}) as write,
+        _writer(file, tally.survey, "tally", {key: none, "count": none}) as write,
     ):
+        if key == "counter" and tally.n:
+            write({key: np.array([TOTAL]), "count": np.array([tally.n])})
         for part in spans(len(counters), 4 * GROUP_ROWS):
             used = np.flatnonzero(counters[part]) + part.start
-            write({"report": used, "count": counters[used]})
+            write({key: used if key == "counter" else stand_ins(used), "count": counters[used]})

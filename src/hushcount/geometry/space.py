@@ -6,7 +6,7 @@ order of their codes, so for q = 3, t = 3 they run 001, 010, 011, 012, 100, 101,
 
 import numpy as np
 
-from hushcount.arrays import Ints, divide, spans
+from hushcount.arrays import Ints, divide
 from hushcount.geometry.field import field
 
 
@@ -55,13 +55,3 @@ class Space:
         factor = self.field.negative(self.field.inverse(last))
         solved = self.field.multiply(self.field.dot(head, before, self.t - 1), factor)
         return self.points((before * q + solved) * place + after)
-
-    def hyperplane_sums(self, y: Ints, rows: Ints, points: Ints) -> Ints:
-        """Σ y[row, u] over u ⟂ v, term by term, for each pair of a row and a point v."""
-        members, flat = size(self.q, self.t - 1), y.reshape(-1)
-        sums = np.zeros(len(points), np.int64)
-        for part in spans(len(points), 2**15 // members):
-            for some in spans(members, 2**15):
-                u = self.orthogonal(points[part, None], np.arange(some.start, some.stop))
-                sums[part] += flat[u + rows[part, None] * self.size].sum(axis=1)
-        return sums

@@ -4,7 +4,7 @@ k is the number of items, n the number of reports, and E = e^ε.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from math import log
@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hushcount.arrays import Array, Floats, Ints, spans
+from hushcount.arrays import Array, Floats, Ints, integer_column, spans
 from hushcount.errors import HushcountError, quote, whole
 from hushcount.limits import MAX_COUNTERS, MAX_REPORTS, check_memory
 from hushcount.mechanisms.estimator import Estimates, Estimator, ItemEstimates
@@ -34,11 +34,13 @@ class Mechanism(ABC):
     name: ClassVar[str]
     options: ClassVar[tuple[str, ...]] = ()  # the parameters that a user may set
     fields: ClassVar[tuple[str, ...]] = ()  # the integers that a survey file must fix
-    decoders: ClassVar[tuple[str, ...]] = ("auto",)
+    decoders: ClassVar[tuple[str, ...]] = ("auto", "direct")
+    public_coin: ClassVar[bool] = False
 
     k: int
     epsilon: float
     threshold: int = _UNSET
+    key: int = field(default=0, repr=False)  # from the survey's id, for public choices
 
     def __post_init__(self) -> None:
         self._check_parameters()
@@ -70,7 +72,7 @@ class Mechanism(ABC):
         odds = (limit - 1) * self.density
         return ONE * odds // (1 + odds)
 
-    def _sample(self, items: Array, source: Source) -> Array:
+    def _sample(self, items: Array, source: Source, users: Ints | None) -> Array:
         coins = source.coins(self.threshold, len(items))
         favoured, stray = np.flatnonzero(coins), np.flatnonzero(~coins)
         reports = self.form.empty(len(items))
@@ -78,17 +80,35 @@ class Mechanism(ABC):
         reports[stray] = self._stray(len(stray), source)
         return reports
 
-    def randomize(self, items: Array, source: Source) -> Array:
+    def randomize(self, items: Array, source: Source, users: object = None) -> Array:
         """One report for each of the (already checked) items."""
+        numbers = self.check_users(users, len(items))
         check_memory(len(items), self.form.row_bytes)
         reports = self.form.empty(len(items))
         for part in spans(len(items), self.form.chunk):
-            reports[part] = self._sample(items[part], source)
+            reports[part] = self._sample(
+                items[part], source, None if numbers is None else numbers[part]
+            )
         return reports
+
+    def check_users(self, users: object, n: int) -> Ints | None:
+        """The public numbers of n users, which public coins need and private ones do not take."""
+        if users is None and self.public_coin and n:
+            raise HushcountError(
+                "this survey has public coins, so it needs users: each user's number"
+            )
+        if users is not None and not self.public_coin:
+            raise HushcountError("users are for surveys with public coins, and this one has none")
+        if not self.public_coin:
+            return None
+        numbers = integer_column([] if users is None else users, "user", 2**63)
+        if len(numbers) != n:
+            raise HushcountError(f"there are {len(numbers):,} users for {n:,} reports")
+        return numbers
 
     def probabilities(self, item: int) -> Floats:
         """The probability of each report 0, 1, 2, … from a device that holds `item`."""
-        if self.outputs > MAX_LISTED_OUTPUTS:
+        if not self.listable:
             raise HushcountError("this mechanism has more than 2^24 outputs, too many to list")
         return self._probabilities(whole("item", item, 0, self.k - 1))
 
@@ -121,17 +141,20 @@ class Mechanism(ABC):
     def overlap(self) -> Fraction:
         """The share of an item's favoured set that another item of its block favours too."""
 
-    @abstractmethod
     def _favoured(self, items: Ints, source: Source) -> Array:
-        """A uniform member of each item's favoured set."""
+        """A uniform member of each item's favoured set. Needed unless `_sample` is replaced."""
+        raise NotImplementedError
 
-    @abstractmethod
     def _is_favoured(self, item: int) -> Array:
-        """A flag for each output."""
+        """A flag for each output. Needed unless `_probabilities` is replaced."""
+        raise NotImplementedError
 
-    @abstractmethod
     def hits(self, counters: Ints, items: Ints | None, decoder: str) -> Floats:
-        """A new array: the number of reports in the favoured set of each item, or of all k."""
+        """A new array: the number of reports in the favoured set of each item, or of all k.
+
+        By default the counters are those numbers already.
+        """
+        return (counters if items is None else counters[items]).astype(np.float64)
 
     # Defaults for reports that are one number, each with a counter of its own
 
@@ -143,6 +166,10 @@ class Mechanism(ABC):
     def counters(self) -> int:
         """The length of a tally."""
         return self.outputs
+
+    @property
+    def listable(self) -> bool:
+        return self.outputs <= MAX_LISTED_OUTPUTS
 
     @property
     def blocks(self) -> int:
@@ -159,9 +186,20 @@ class Mechanism(ABC):
     def _stray(self, n: int, source: Source) -> Array:
         return source.below(self.outputs, n)
 
-    def count(self, counters: Ints, reports: Array, weights: Ints | None) -> None:
+    def count(
+        self, counters: Ints, reports: Array, weights: Ints | None, users: Ints | None
+    ) -> None:
         """Add checked reports to `counters`, each `weights` times."""
         np.add.at(counters, reports, 1 if weights is None else weights)
+
+    def stand_ins(self, counters: Ints) -> Ints | None:
+        """For each numbered counter, a report that adds 1 to it alone; None if there are none."""
+        return counters
+
+    def check_counters(self, counters: Ints, n: int) -> None:
+        """Refuse non-negative counts that n reports cannot have made."""
+        if counters.sum(dtype=np.float64) != n:
+            raise HushcountError(f"the counts add up to {counters.sum():,}, not to n = {n:,}")
 
     # Estimation
 
@@ -177,30 +215,39 @@ class Mechanism(ABC):
         """The exact worst-case mean squared error per item, in counts, with n users."""
         return float(whole("n", n, 0, MAX_REPORTS) * self.estimator.mse(self.k, self.fullest_block))
 
+    def mse_on(self, truth: Ints) -> float:
+        """The exact mean squared error per item when truth[i] users hold item i."""
+        blocks = self.block_of(np.arange(self.k))
+        sizes, users = np.bincount(blocks), np.bincount(blocks, truth)
+        return sum(
+            float(self.estimator.mse(self.k, int(size))) * float(users[sizes == size].sum())
+            for size in np.unique(sizes)
+        )
+
     def estimate(self, counters: Ints, n: int, items: Array | None, decoder: str) -> Estimates:
         if decoder not in self.decoders:
             raise HushcountError(
                 f"{self.name} has no decoder {quote(decoder)}; use {' or '.join(self.decoders)}"
             )
+        if decoder == "direct" and items is None:
+            items = np.arange(self.k)
         hits = self.hits(counters, items, decoder)
         if self.blocks == 1:
-            block_reports = in_block = np.array([n])
+            block_reports = np.array([n])
+            shift = self.estimator.shift(block_reports, n)
         else:
             block_reports = counters.reshape(self.blocks, -1).sum(axis=1)
-            in_block = (
-                self._spread(block_reports)
-                if items is None
-                else block_reports[self.block_of(items)]
-            )
+            shift = self.estimator.shift(block_reports, n)
+            shift = self._spread(shift) if items is None else shift[self.block_of(items)]
         return ItemEstimates(
-            self.estimator.debias(hits, in_block, n),
+            self.estimator.debias(hits, shift),
             n,
             self.estimator,
             block_reports,
             lambda rows: self.block_of(rows if items is None else items[rows]),
         )
 
-    def _spread(self, by_block: Ints) -> Ints:
+    def _spread(self, by_block: Floats) -> Floats:
         """by_block[block_of(i)] for all k items."""
         return np.tile(by_block, self.fullest_block)[: self.k]
 
@@ -208,7 +255,7 @@ class Mechanism(ABC):
 
     def describe(self) -> dict[str, Any]:
         """All that fixes the mechanism's meaning, apart from k and ε."""
-        fields = {field: getattr(self, field) for field in self.fields}
+        fields = {name: getattr(self, name) for name in self.fields}
         return {"name": self.name, **fields, "threshold": str(self.threshold)}
 
     @classmethod
@@ -222,5 +269,7 @@ class Mechanism(ABC):
         return cls(k=k, epsilon=epsilon, threshold=int(threshold), **fields)
 
     def __str__(self) -> str:
-        fields = ", ".join(f"{field}={getattr(self, field)}" for field in self.fields)
-        return f"{self.name}({fields})" if fields else self.name
+        fields = ", ".join(f"{name}={getattr(self, name)}" for name in self.fields)
+        return (
+            f"{self.name}({fields})" if fields else self.name
+        ) + " with public coins" * self.public_coin

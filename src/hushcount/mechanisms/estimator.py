@@ -65,16 +65,20 @@ class Estimator:
         own, near, far = self.variances()
         return (own + (in_block - 1) * near + (k - in_block) * far) / k
 
-    def debias(self, hits: Floats, in_block: Ints, n: int) -> Floats:
-        """Turn hits[point, block] into estimates, in place. `in_block` broadcasts against it."""
-        shift = np.broadcast_to(float(self.overlap) * in_block + float(n * self.offset), hits.shape)
+    def shift(self, block_reports: Ints, n: int) -> Floats:
+        """For each block, the hits to expect of an item that nobody holds."""
+        return block_reports.astype(np.float64) * float(self.overlap) + float(n * self.offset)
+
+    def debias(self, hits: Floats, shift: Floats) -> Floats:
+        """Turn hits into estimates, in place."""
+        shift = np.broadcast_to(shift, hits.shape)
         factor = float(1 / self.scale)
 
         def work(rows: slice) -> None:
             hits[rows] -= shift[rows]
             hits[rows] *= factor
 
-        parallel.run(work, spans(len(hits), parallel.TILE * len(hits) // max(hits.size, 1)))
+        parallel.run(work, spans(len(hits), parallel.TILE))
         return hits
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hushcount.arrays import Array, Bytes, Ints, integer_column
+from hushcount.arrays import Array, Bytes, Ints, integer_column, integers
+from hushcount.errors import BadEntryError, HushcountError
 
 
 def to_digits(numbers: Array, width: int) -> Bytes:
@@ -50,6 +51,11 @@ class Form(ABC):
         return self.empty(1).nbytes
 
     @property
+    def wide(self) -> bool:
+        """Whether a report is a row of numbers rather than one."""
+        return self.empty(0).ndim > 1
+
+    @property
     def chunk(self) -> int:
         """How many reports to work on at a time."""
         return max(1, min(2**15, 2**22 // self.bits))
@@ -76,3 +82,77 @@ class Number(Form):
 
     def from_bits(self, bits: Bytes) -> Ints:
         return from_digits(bits)
+
+
+def _rows(reports: object, noun: str, width: int, bound: int, shape: str) -> Array:
+    batch = integers(reports, noun, bound)
+    if batch.shape in ((0,), (width,)):  # an empty list, or one bare report
+        batch = batch.reshape(-1, width)
+    if batch.ndim != 2 or batch.shape[1] != width:
+        raise HushcountError(f"each report must be {shape}, but the batch has shape {batch.shape}")
+    return batch
+
+
+def _require(good: Array | np.bool_, problem: str) -> None:
+    if not good.all():
+        raise BadEntryError("the report", int(np.argmin(good)), problem)
+
+
+@dataclass(frozen=True)
+class Subset(Form):
+    """d different items of k, in rising order. As bits: the items, or k flags if that is shorter."""
+
+    k: int
+    d: int
+
+    @property
+    def bits(self) -> int:
+        return min(self.k, self.d * (self.k - 1).bit_length())
+
+    def empty(self, n: int) -> Array:
+        return np.empty((n, self.d), np.int32)
+
+    def check(self, reports: object) -> Array:
+        sets = _rows(reports, "a report's item", self.d, self.k, f"{self.d:,} items")
+        _require((sets[:, 1:] > sets[:, :-1]).all(axis=1), "has a repeated item, or is not sorted")
+        return sets
+
+    def to_bits(self, reports: Array) -> Bytes:
+        if self.bits < self.k:
+            return to_digits(reports, self.bits // self.d).reshape(-1, self.bits)
+        flags = np.zeros((len(reports), self.k), np.uint8)
+        np.put_along_axis(flags, reports.astype(np.int64), 1, axis=1)
+        return flags
+
+    def from_bits(self, bits: Bytes) -> Array:
+        if self.bits < self.k:
+            return from_digits(bits.reshape(len(bits), self.d, self.bits // self.d))
+        _require(bits.sum(axis=1) == self.d, f"does not have exactly {self.d:,} bits set")
+        return np.nonzero(bits)[1].reshape(-1, self.d)
+
+
+@dataclass(frozen=True)
+class BitVector(Form):
+    """k bits, packed eight to a byte with item 0 in the top bit, and padded with zeros."""
+
+    k: int
+
+    @property
+    def bits(self) -> int:
+        return self.k
+
+    def empty(self, n: int) -> Array:
+        return np.empty((n, -(-self.k // 8)), np.uint8)
+
+    def check(self, reports: object) -> Array:
+        width = -(-self.k // 8)
+        shape = f"{self.k:,} bits packed into {width:,} bytes"
+        vectors = _rows(reports, "a report's byte", width, 256, shape).astype(np.uint8, copy=False)
+        _require(vectors[:, -1] % 2 ** (-self.k % 8) == 0, "has padding bits set")
+        return vectors
+
+    def to_bits(self, reports: Array) -> Bytes:
+        return np.unpackbits(reports, axis=1, count=self.k)
+
+    def from_bits(self, bits: Bytes) -> Array:
+        return np.packbits(bits, axis=1)

@@ -12,26 +12,21 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
-
-from hushcount.arrays import Array, Floats, Ints, divide, spans
+from hushcount.arrays import Floats, Ints, divide
 from hushcount.errors import HushcountError, whole
-from hushcount.geometry import parallel
+from hushcount.geometry.decoders import DECODERS, all_sums, deal
 from hushcount.geometry.field import check_order
-from hushcount.geometry.radon import radon
 from hushcount.geometry.space import Space, size
 from hushcount.limits import MAX_COUNTERS
-from hushcount.mechanisms.base import Mechanism
-from hushcount.mechanisms.projective_search import MAX_DIMENSION, search
-from hushcount.randomness import Source
-
-_DIRECT_COST = 4  # one term of a direct sum takes about as long as this many counters of a decode
+from hushcount.mechanisms.enumerated import Enumerated
+from hushcount.mechanisms.projective_search import MAX_DIMENSION, capacity, search
 
 
 @dataclass(frozen=True, kw_only=True)
-class HPGR(Mechanism):
+class HPGR(Enumerated):
     name = "hpgr"
     options = fields = ("q", "t", "h")
+    decoders = DECODERS
 
     q: int
     t: int
@@ -39,15 +34,16 @@ class HPGR(Mechanism):
 
     @classmethod
     def choose(cls, k: int, epsilon: float, budget: int, **options: Any) -> Self:
-        q, t, h = search(k, epsilon, budget, **options)
+        q, t, h = search(k, epsilon, budget, cls.public_coin, **options)
         return cls(k=k, epsilon=epsilon, q=q, t=t, h=h)
 
     def _check_parameters(self) -> None:
         check_order(self.q)
         whole("t", self.t, 2, MAX_DIMENSION)
         whole("h", self.h, 1, MAX_COUNTERS)
-        if self.outputs < self.k:
-            raise HushcountError(f"{self} has room for {self.outputs:,} items, not {self.k:,}")
+        room = self.h * capacity(size(self.q, self.t), self.set_size, self.public_coin)
+        if room < self.k:
+            raise HushcountError(f"{self} has room for {room:,} items, not {self.k:,}")
 
     @cached_property
     def space(self) -> Space:
@@ -62,33 +58,23 @@ class HPGR(Mechanism):
         return self.h * size(self.q, self.t)
 
     @property
-    def density(self) -> Fraction:
-        return Fraction(size(self.q, self.t - 1), self.outputs)
+    def set_size(self) -> int:
+        return size(self.q, self.t - 1)
 
     @property
     def overlap(self) -> Fraction:
         return Fraction(size(self.q, self.t - 2), size(self.q, self.t - 1))
 
+    def _points(self, places: Ints) -> Ints:
+        """The point of the item at each place in a block."""
+        return places
+
     def _members(self, items: Ints, ranks: Ints) -> Ints:
-        points, blocks = divide(items, self.h)
-        return blocks * self.space.size + self.space.orthogonal(points, ranks)
+        places, blocks = divide(items, self.h)
+        return blocks * self.space.size + self.space.orthogonal(self._points(places), ranks)
 
-    def _favoured(self, items: Ints, source: Source) -> Ints:
-        return self._members(items, source.below(size(self.q, self.t - 1), len(items)))
-
-    def _is_favoured(self, item: int) -> Array:
-        flags = np.zeros(self.outputs, bool)
-        flags[self._members(np.array([item]), np.arange(size(self.q, self.t - 1)))] = True
-        return flags
-
-    def hits(self, counters: Ints, items: Ints | None, decoder: str) -> Floats:
-        y = counters.reshape(self.h, -1)
-        if items is None:
-            return deal(radon(y, self.q, self.t), self.k)
-        points, blocks = divide(items, self.h)
-        if len(items) * self.density * _DIRECT_COST < 1:
-            return self.space.hyperplane_sums(y, blocks, points).astype(np.float64)
-        return radon(y, self.q, self.t)[blocks, points]
+    def _all_hits(self, counters: Ints, decoder: str) -> Floats:
+        return deal(all_sums(self.space, counters.reshape(self.h, -1), decoder), self.k)
 
     def describe(self) -> dict[str, Any]:
         return super().describe() | {"polynomial": self.space.field.polynomial}
@@ -111,14 +97,3 @@ class PGR(HPGR):
     def _check_one_block(h: object) -> None:
         if whole("h", h, 1, MAX_COUNTERS) != 1:
             raise HushcountError(f"pgr has one block; for h={h} use mechanism 'hpgr'")
-
-
-def deal(by_block: Floats, k: int) -> Floats:
-    """by_block[i mod h, i // h] for each i < k."""
-    h = len(by_block)
-    if h == 1:
-        return by_block[0, :k] if 2 * k > by_block.size else by_block[0, :k].copy()
-    used = by_block.T[: -(-k // h)]
-    out = np.empty(used.shape)
-    parallel.run(lambda rows: np.copyto(out[rows], used[rows]), spans(len(out), parallel.TILE // h))
-    return out.reshape(-1)[:k]

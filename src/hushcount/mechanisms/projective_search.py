@@ -1,6 +1,7 @@
 """Chooses the (q, t, h) of PGR and HPGR with the least exact MSE."""
 
 from math import isqrt
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,19 @@ _WINDOW = np.arange(-3, 4)
 Shape = tuple[int, int, int]
 
 
+def capacity(points: Any, set_size: Any, public: bool) -> Any:
+    """Items a block. Public coins rule out the hyperplane of points whose last entry is 0."""
+    return points - set_size if public else points
+
+
 def search(
-    k: int, epsilon: float, budget: int, q: object = None, t: object = None, h: object = None
+    k: int,
+    epsilon: float,
+    budget: int,
+    public: bool = False,
+    q: object = None,
+    t: object = None,
+    h: object = None,
 ) -> Shape:
     """The best (q, t, h) within `budget` counters; if the given ones rule that out, the smallest."""
     given = {
@@ -26,29 +38,38 @@ def search(
         "t": None if t is None else whole("t", t, 2, MAX_DIMENSION),
         "h": None if h is None else whole("h", h, 1, MAX_COUNTERS),
     }
-    found = _best(k, epsilon, budget, **given) or _best(k, epsilon, None, **given)
+    found = _best(k, epsilon, budget, public, **given) or _best(k, epsilon, None, public, **given)
     if found:
         return found
     asked = ", ".join(f"{name}={value}" for name, value in given.items() if value)
     problem = f"would need more than the limit of 2^29 counters for {k:,} items"
     if given["q"] and given["t"] and given["h"]:
-        counters = given["h"] * size(given["q"], given["t"])
-        if counters < k:
-            problem = f"has room for only {counters:,} of the {k:,} items"
-    fit = _best(k, epsilon, budget, None, None, 1 if h == 1 else None)
+        b, s = size(given["q"], given["t"]), size(given["q"], given["t"] - 1)
+        room = given["h"] * capacity(b, s, public)
+        if room < k:
+            problem = f"has room for only {room:,} of the {k:,} items"
+    fit = _best(k, epsilon, budget, public, None, None, 1 if h == 1 else None)
     advice = "; q={}, t={}, h={} would fit".format(*fit) if fit else ""
     raise HushcountError(f"{asked} {problem}{advice}")
 
 
 def _best(
-    k: int, epsilon: float, budget: int | None, q: int | None, t: int | None, h: int | None
+    k: int,
+    epsilon: float,
+    budget: int | None,
+    public: bool,
+    q: int | None,
+    t: int | None,
+    h: int | None,
 ) -> Shape | None:
     limit = budget or MAX_COUNTERS
     fields = (
-        np.array([q]) if q else np.union1d(orders(isqrt(limit)), next_order(-(-k // (h or 1)) - 1))
+        np.array([q])
+        if q
+        else np.union1d(orders(isqrt(limit)), next_order(-(-k // (h or 1)) - 1 + public))
     )
     qs, ts, b, s, c = _spaces(fields, limit)
-    fewest, most = -(-k // b), limit // b
+    fewest, most = -(-k // capacity(b, s, public)), limit // b
     fits = (fewest <= (h or most)) & ((h or 1) <= most) & (ts == (t or ts))
     if not fits.any():
         return None

@@ -1,0 +1,84 @@
+"""`hushcount compare`"""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hushcount import simulation
+from hushcount.cli.common import AsJson, Column, note, progress
+from hushcount.errors import HushcountError
+from hushcount.files.atomic import make_folder
+
+
+def _numbers(name: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise HushcountError(f"--{name} takes numbers separated by commas, not {text!r}") from None
+
+
+def compare(
+    mechanisms: Annotated[
+        list[str] | None, typer.Argument(help="Such as pgr, ss, hpgr:q=5,h=30.")
+    ] = None,
+    data: Annotated[
+        str | None, typer.Option(help="spike (the default), zipf:S, or a file of values.")
+    ] = None,
+    size: Annotated[
+        str | None, typer.Option(help="k, or several: 1e3,1e4. Default: 22000.")
+    ] = None,
+    users: Annotated[float | None, typer.Option(help="n. Default: 10000.")] = None,
+    epsilon: Annotated[
+        str | None, typer.Option("--epsilon", "-e", help="ε, or several: 2,3,4. Default: 5.")
+    ] = None,
+    trials: Annotated[
+        int | None, typer.Option(min=1, help="Default: 20, or 300 with --paper.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="Makes the run repeat.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A folder for figures.")
+    ] = None,
+    paper: Annotated[
+        bool, typer.Option("--paper", help="Redo the PGR paper's experiments.")
+    ] = False,
+    column: Column = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure mechanisms against each other."""
+    if paper:
+        from hushcount.paper import reproduce
+
+        if output is None or any(
+            x is not None for x in (mechanisms or None, data, size, users, epsilon)
+        ):
+            raise HushcountError(
+                "--paper needs -o DIR, and sets its own mechanisms, data, sizes and ε"
+            )
+        with progress("running the experiments") as advance:
+            tables, results = reproduce(output, trials or 300, seed, advance)
+        print(json.dumps(results) if as_json else tables)
+        note(f"figures and tables are in {output}")
+        return
+    values: object = data or "spike"
+    if data and data.partition(":")[0] not in ("spike", "zipf"):
+        from hushcount.files.tables import read_column
+
+        values = read_column(Path(data), column)[0]
+    if output:
+        make_folder(output)
+    with progress("comparing") as advance:
+        comparison = simulation.compare(
+            mechanisms or simulation.DEFAULT_MECHANISMS,
+            values,
+            k=None if size is None else _numbers("size", size),
+            n=users,
+            epsilon=_numbers("epsilon", epsilon or "5"),
+            trials=trials or 20,
+            seed=seed,
+            progress=advance,
+        )
+    print(json.dumps(comparison.to_rows()) if as_json else comparison)
+    if output:
+        note(f"drew {', '.join(map(str, comparison.save(output)))}")

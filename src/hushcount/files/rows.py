@@ -1,0 +1,87 @@
+"""Adds the rows of a report table or a tally table to a tally."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hushcount.arrays import Array, Ints, integer_column
+from hushcount.errors import BadEntryError, HushcountError, quote
+from hushcount.files.binary import from_binary
+from hushcount.files.store import TOTAL
+from hushcount.limits import MAX_REPORTS
+from hushcount.survey import Survey
+from hushcount.tally import Tally
+
+
+def pick_columns(survey: Survey, names: list[str]) -> list[str]:
+    """Which columns of a table hold its reports. Others, such as a day, are ignored."""
+    if "counter" in names and "report" not in names:
+        columns = ["survey", "counter", "count"]
+    else:
+        columns = ["survey", "report"] + ["user"] * survey.mechanism.public_coin
+        columns += ["count"] * ("count" in names)
+    for name in columns:
+        if names.count(name) != 1:
+            raise HushcountError(
+                f"this survey's tables need one column {name!r}, and the columns are {quote(names)}"
+            )
+    for name in [] if "count" in columns else names:
+        # Ignoring a misnamed count would take each of its rows for a single report.
+        if name.lower().partition("(")[0] in ("count", "count_star", "counts", "cnt", "n", "sum"):
+            raise HushcountError(f"the column {quote(name)} looks like a count; name it 'count'")
+    return columns
+
+
+def foreign(survey: Survey, found: object) -> str:
+    return (
+        f"belongs to another survey: its id starts {quote(str(found)[:12])}, not '{survey.id[:12]}'"
+    )
+
+
+class RowReader:
+    """Takes one table's batches, with the columns that `pick_columns` chose. Call `close` last."""
+
+    def __init__(self, tally: Tally) -> None:
+        self._tally = tally
+        self._counters: Ints | None = None  # n first; they can be checked only as a whole
+
+    def add(self, batch: pa.RecordBatch) -> None:
+        survey, names = self._tally.survey, batch.schema.names
+        if pc.unique(batch["survey"]).to_pylist() not in ([], [survey.id]):
+            ids = batch["survey"].to_pylist()
+            position = next(row for row, found in enumerate(ids) if found != survey.id)
+            raise BadEntryError("the report", position, foreign(survey, ids[position]))
+        for name in names:
+            if batch[name].null_count:
+                raise BadEntryError(
+                    f"the {name}", pc.index(batch[name].is_null(), True).as_py(), "is missing"
+                )
+        if "counter" in names:
+            self._add_counters(_numbers(batch["counter"]), _numbers(batch["count"]))
+            return
+        form = survey.mechanism.form
+        self._tally.add(
+            from_binary(form, batch["report"]) if form.wide else _numbers(batch["report"]),
+            users=_numbers(batch["user"]) if "user" in names else None,
+            counts=_numbers(batch["count"]) if "count" in names else None,
+        )
+
+    def _add_counters(self, places: Array, counts: Array) -> None:
+        length = self._tally.survey.mechanism.counters
+        if self._counters is None:
+            self._counters = np.zeros(1 + length, np.int64)
+        total = places == TOTAL
+        places = integer_column(np.where(total, 0, places), "counter", length)
+        np.add.at(self._counters, places + ~total, integer_column(counts, "count", MAX_REPORTS + 1))
+        if self._counters[places + ~total].max(initial=0) > MAX_REPORTS:
+            raise HushcountError("a counter is past the limit of 2^40 reports")
+
+    def close(self) -> None:
+        if self._counters is not None:
+            self._tally._absorb(self._counters[1:], int(self._counters[0]))
+
+
+def _numbers(column: pa.Array) -> Array:
+    if pa.types.is_decimal(column.type):  # what SQL makes of a sum
+        column = column.cast(pa.float64())
+    return np.asarray(column.to_numpy(zero_copy_only=False))

@@ -1,0 +1,56 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hushcount as hc
+
+from helpers import refused
+
+
+@pytest.mark.parametrize("data", ["spike", "zipf:0.5"])
+def test_measured_error_meets_the_prediction(data):
+    schemes = ["pgr", "hpgr:q=3,h=6", "hpgr:q=3,h=6,public_coin", "rhr", "rappor"]
+    comparison = hc.compare(schemes, data, k=300, n=2000, epsilon=3, trials=80, seed=0)
+    assert [result.scheme for result in comparison.results] == schemes
+    for result in comparison.results:  # five standard errors: a false alarm is rarer than 1e-4
+        assert abs(np.mean(result.mse) - result.predicted_mse) < 5 * np.std(result.mse) / 80**0.5
+        assert len(set(result.mse)) > 70
+        assert result.server_bytes >= 2 * 8 * 300
+    assert comparison.to_arrow().num_rows == 5
+
+
+def test_the_command_on_a_users_file(cli):
+    Path("pets.csv").write_text("id,pet\n" + "1,cat\n2,dog\n3,cat\n4,eel\n" * 50)
+    rows = json.loads(cli("compare rr ss --data pets.csv --column pet --trials 3 --json"))
+    assert [(row["scheme"], row["k"], row["n"]) for row in rows] == [("rr", 3, 200), ("ss", 3, 200)]
+
+
+def test_the_command_draws_each_kind_of_figure(cli, here):
+    printed = cli("compare pgr hr --size 100,1e3 --epsilon 2,3 --users 500 --trials 2 -o out")
+    assert len(printed.splitlines()) == 2 + 8
+    names = ["max_error_cdf.png", "mse_by_epsilon.png", "mse_cdf.png", "time_by_k.png"]
+    assert sorted(path.name for path in (here / "out").iterdir()) == names
+
+
+def test_the_papers_experiments(cli, here):
+    assert "Table 2" in cli("compare --paper --trials 1 --seed 0 -o out")
+    assert len(list((here / "out").glob("figure-*.png"))) == 10
+    results = json.loads((here / "out/results.json").read_text())
+    assert results["spike, n = 10,000"][0]["predicted_mse"] == pytest.approx(272.75, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"mechanisms": "pgr:q"}, "cannot read 'pgr:q'"),
+        ({"mechanisms": []}, "nothing to compare"),
+        ({"data": "zipf:x"}, "data must be"),
+        ({"data": ["a", "b"], "k": 5}, "leave them out"),
+        ({"trials": 0}, "trials must be"),
+    ],
+)
+def test_bad_requests(arguments, message):
+    with refused(message):
+        hc.compare(**arguments)
