@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from hushcount.charts.canvas import new_axes, save
 from hushcount.files.atomic import make_folder
@@ -32,8 +32,10 @@ def _finish(axes: Axes, title: str, x: str, y: str, values: list[float]) -> None
     axes.set(xlabel=x, ylabel=y)
     if 0 < 20 * min(values) < max(values):
         axes.set_yscale("log")
+        if max(values) < 300 * min(values):
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.yaxis.set_major_formatter("{x:,g}")
-        axes.yaxis.set_minor_formatter(LogFormatter(labelOnlyBase=True))
+        axes.yaxis.set_minor_formatter(NullFormatter())
     axes.grid(color="#e8e8e8")
     axes.legend(frameon=False, fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
 

@@ -55,7 +55,7 @@ class RAPPOR(Mechanism):
     def _probabilities(self, item: int) -> Floats:
         others, p = np.arange(self.outputs) & ~(1 << self.k - 1 - item), self.density
         by_ones = [float(p**ones * (1 - p) ** (self.k - 1 - ones) / 2) for ones in range(self.k)]
-        return np.take(by_ones, np.bitwise_count(others))
+        return np.asarray(np.take(by_ones, np.bitwise_count(others)))
 
     @cached_property
     def form(self) -> Form:
