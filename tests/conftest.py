@@ -1,4 +1,5 @@
 import os
+import shutil
 
 import pytest
 from hypothesis import settings
@@ -58,3 +59,28 @@ class Cli:
 @pytest.fixture
 def cli(here, capsys):
     return Cli(capsys)
+
+
+@pytest.fixture(scope="session")
+def browser():
+    path = (
+        os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    )
+    if not path:
+        pytest.skip("needs Chromium on PATH, or its path in CHROMIUM")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+
+
+@pytest.fixture
+def tab(browser):
+    """A browser tab. Any dialog or script error in it fails the test."""
+    context, problems = browser.new_context(), []
+    page = context.new_page()
+    page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
+    page.on("pageerror", problems.append)
+    yield page
+    context.close()
+    assert problems == []

@@ -27,6 +27,16 @@ def tally_of(survey, values, seed=0):
 
 
 @cache
+def lexicon(language="en"):
+    """wordfreq's words, commonest first, and their shares."""
+    import wordfreq
+
+    frequencies = wordfreq.get_frequency_dict(language, "large")
+    shares = np.array(list(frequencies.values()))
+    return list(frequencies), shares / shares.sum()
+
+
+@cache
 def exp_bounds(epsilon):
     """Rationals on either side of e^ε, from its Taylor series."""
     x = Fraction(epsilon)

@@ -33,7 +33,7 @@ def test_every_kind_of_column(container):
 def test_a_bare_value_is_one_value():
     assert items(["ab", "a", "b"], "ab") == [0]
     assert items(9, 3) == items(9, np.int8(3)) == [3]
-    assert hc.Survey(9, 1).randomize([]).shape == (0,)
+    assert len(hc.Survey(9, 1).randomize([])) == 0
 
 
 def test_the_matching_rule():

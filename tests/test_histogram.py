@@ -32,6 +32,17 @@ def test_interval(histogram):
             histogram.interval(level)
 
 
+@pytest.mark.parametrize(
+    ("k", "epsilon", "n"), [(1000, 12, 20_000), (100, 10, 2000), (1000, 7, 2000)]
+)
+def test_coverage_where_an_empty_item_expects_under_one_hit(k, epsilon, n):
+    survey = hc.Survey(k, epsilon, mechanism="rr")
+    lows = [
+        tally_of(survey, np.zeros(n, int), seed).estimate().interval()[0][1:] for seed in range(100)
+    ]
+    assert np.mean(np.array(lows) <= 0) > 0.95  # it is 0.98 or more: no false alarm in practice
+
+
 def test_to_arrow(histogram):
     table = histogram.to_arrow().to_pydict()
     assert list(table) == ["value", "count", "stderr", "low", "high"]

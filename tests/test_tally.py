@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,7 @@ from helpers import refused, tally_of
 SURVEY = hc.Survey(13, 1, mechanism="pgr", q=3, t=3)
 
 
-@pytest.mark.parametrize("bad", [-1, 13, 2.5, float("nan"), 2**64, "1", None])
+@pytest.mark.parametrize("bad", [-1, 13, 2.5, float("nan"), 2**64, "1", None, True])
 def test_a_bad_report_changes_nothing(bad):
     tally = tally_of(SURVEY, [1, 2, 3])
     with refused("report .* at position 2 is not a whole number from 0 to 12"):
@@ -53,3 +55,14 @@ def test_a_histogram_outlives_changes_to_its_tally():
 def test_an_unknown_decoder():
     with refused("no decoder 'quick'"):
         hc.Tally(SURVEY).estimate(decoder="quick")
+
+
+def test_a_message_is_not_a_batch():
+    with refused("unpack_reports"):
+        hc.Tally(hc.Survey(10_000, 5)).add(bytearray(b"abc"))
+
+
+def test_a_copy_has_its_own_counters():
+    tally = hc.Tally(SURVEY)
+    copy.copy(tally).add([1])
+    assert not tally.counters.any()

@@ -3,6 +3,9 @@
 from hushcount.errors import HushcountError
 from hushcount.files import read_tally, write_reports, write_tally
 from hushcount.histogram import Histogram
+from hushcount.planning import plan
+from hushcount.privacy.audit import audit
+from hushcount.privacy.shuffle import shuffled_epsilon
 from hushcount.simulation import compare
 from hushcount.survey import Survey
 from hushcount.tally import Tally
@@ -15,9 +18,12 @@ __all__ = [
     "HushcountError",
     "Survey",
     "Tally",
+    "audit",
     "compare",
     "pack_reports",
+    "plan",
     "read_tally",
+    "shuffled_epsilon",
     "unpack_reports",
     "write_reports",
     "write_tally",

@@ -29,12 +29,16 @@ def divide(numbers: Ints, divisor: int) -> tuple[Ints, Ints]:
 
 
 def as_array(data: object, noun: str) -> Array:
+    if isinstance(data, bytes | bytearray | memoryview):
+        raise HushcountError(f"expected {noun}s, not bytes; `unpack_reports` reads a message")
     if isinstance(data, np.ma.MaskedArray):
         data = data.tolist()  # masked entries become None, and are refused as missing
     try:
         array = np.asarray(data)
         # NumPy turns a list that mixes types into text or rounded floats; keep each entry as it is.
-        if isinstance(data, list | tuple) and array.dtype.kind not in "iu":
+        if isinstance(data, list | tuple) and (
+            array.dtype.kind not in "iu" or bool in map(type, data)
+        ):
             return np.array(data, dtype=object)
     except ValueError:
         raise HushcountError(f"the {noun}s are rows of different lengths") from None
@@ -77,5 +81,7 @@ def integer_column(data: object, noun: str, bound: int) -> Ints:
 def _is_below(entry: object, bound: int) -> bool:
     if isinstance(entry, float | np.floating):
         return float(entry).is_integer() and 0 <= float(entry) < min(bound, 2**53)
-    is_integer = isinstance(entry, int | np.integer) and not isinstance(entry, bool)
+    is_integer = isinstance(entry, int | np.integer) and not isinstance(
+        entry, bool | np.timedelta64
+    )
     return is_integer and 0 <= int(entry) < bound  # type: ignore[call-overload]

@@ -94,6 +94,8 @@ def _from_arrow(values: Any) -> Column:
 
     if pa.types.is_dictionary(values.type):
         values = values.cast(values.type.value_type)
+    if pa.types.is_timestamp(values.type):
+        values = values.cast(pa.timestamp("us", values.type.tz), safe=False)  # what Python can hold
     if not len(values) or pa.types.is_nested(values.type) or pa.types.is_null(values.type):
         return Column(values.to_pylist())
     encoded = values.dictionary_encode(null_encoding="encode")

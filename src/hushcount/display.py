@@ -1,8 +1,10 @@
-"""Plain-text tables. Cells are never read as markup, and control characters are escaped."""
+"""Tables for terminals and notebooks. Cells are never read as markup, and control characters are escaped."""
 
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from decimal import ROUND_CEILING, Context
+from html import escape
+from typing import TYPE_CHECKING, Any
 
 from hushcount.text import printable
 
@@ -54,7 +56,43 @@ def size(count: float) -> str:
     )
 
 
-def histogram_table(histogram: "Histogram") -> str:
-    columns = (histogram.counts, histogram.stderr, *histogram.interval())
-    rows = zip(histogram.labels, *(map(number, column) for column in columns), strict=True)
-    return table(("value", "count", "stderr", "low", "high"), rows)
+def rounded_up(value: float) -> str:
+    """A bound to three digits, never shown smaller than it is."""
+    return f"{float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(repr(value))):g}"
+
+
+def caption(histogram: "Histogram") -> str:
+    biased = f"; {histogram.method}, so biased and without intervals" if histogram.biased else ""
+    return f"{histogram.n:,} reports at ε = {histogram.survey.epsilon:g}{biased}"
+
+
+def _preview(histogram: "Histogram", most: int, level: float) -> tuple[list[str], list[Any], str]:
+    """(header, rows, footer). A long histogram shows its largest counts."""
+    shown = histogram if len(histogram) <= most else histogram.top(most)
+    columns = [shown.counts, *(() if shown.biased else (shown.stderr, *shown.interval(level)))]
+    rows = list(zip(shown.labels, *(map(number, column) for column in columns), strict=True))
+    part = "" if shown is histogram else f"the largest {most:,} of "
+    footer = (
+        f"{part}{len(histogram):,} item{'s' * (len(histogram) != 1)}, from {caption(histogram)}"
+    )
+    return ["value", "count", "stderr", "low", "high"][: 1 + len(columns)], rows, footer
+
+
+def histogram_text(histogram: "Histogram", most: int = 20, level: float = 0.95) -> str:
+    header, rows, footer = _preview(histogram, most, level)
+    return f"{table(header, rows)}\n({footer})"
+
+
+def histogram_html(histogram: "Histogram") -> str:
+    header, rows, footer = _preview(histogram, 20, 0.95)
+
+    def line(tag: str, cells: Sequence[object]) -> str:
+        return (
+            "<tr>" + "".join(f"<{tag}>{escape(printable(c, 80))}</{tag}>" for c in cells) + "</tr>"
+        )
+
+    # The classes stop a notebook's MathJax from reading $x$ as a formula.
+    return (
+        f'<table class="tex2jax_ignore mathjax_ignore"><thead>{line("th", header)}</thead>'
+        f"<tbody>{''.join(line('td', row) for row in rows)}</tbody></table><p>{escape(footer)}</p>"
+    )

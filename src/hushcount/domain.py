@@ -66,6 +66,10 @@ class Domain(ABC):
             raise source.refuse(found < 0, problem if text is None else self._hint(normal(text)))
         return source.expand(found)
 
+    def examples(self) -> list[Any]:
+        """Two values for an audit to tell apart."""
+        return list(self.labels(np.array([0, self.k - 1])))
+
     def labels(self, items: Ints) -> Array:
         labels = self._listed_labels(np.minimum(items, self.listed - 1))
         if self.other:

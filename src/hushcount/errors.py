@@ -52,7 +52,11 @@ def whole(name: str, value: object, low: int, high: int) -> int:
     ):
         number = int(value)
     if number is None or not low <= number <= high:
-        span = f"from {low:,} to {high:,}" if high < 2**62 else f"of at least {low}"
+        span = (
+            f"from {low:,} to {high:,}"
+            if high < 2**62
+            else f"from {low} to 2^{high.bit_length() - 1}"
+        )
         raise HushcountError(f"{name} must be a whole number {span}, not {quote(value)}")
     return number
 

@@ -7,19 +7,26 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hushcount import denoise, display
 from hushcount.arrays import Array, Floats, Ints
-from hushcount.display import histogram_table
-from hushcount.errors import probability, whole
+from hushcount.errors import HushcountError, probability, whole
 from hushcount.mechanisms.estimator import Estimates
 
 if TYPE_CHECKING:
     import pyarrow as pa
+    from matplotlib.axes import Axes
 
     from hushcount.survey import Survey
 
+UNBIASED = "unbiased"
+
 
 class Histogram:
-    """Estimated counts, as `Tally.estimate` returns them. Labels and errors are computed on use."""
+    """Estimated counts, as `Tally.estimate` returns them. Labels and errors are computed on use.
+
+    A histogram remembers all that was estimated with it. So `top(10).denoised()` learns from
+    every item, and `top(10).significant()` allows for every item.
+    """
 
     def __init__(
         self,
@@ -27,10 +34,16 @@ class Histogram:
         estimates: Estimates,
         label: Callable[[Ints], Array],
         rows: Ints | None = None,
+        adjusted: tuple[str, Floats] | None = None,
     ) -> None:
         self.survey, self._estimates, self._label, self._chosen = survey, estimates, label, rows
         self.n = estimates.n
-        self.counts: Floats = estimates.counts if rows is None else estimates.counts[rows]
+        self.method, self._all = adjusted or (UNBIASED, estimates.counts)
+        self.counts: Floats = self._all if rows is None else self._all[rows]
+
+    @property
+    def biased(self) -> bool:
+        return self.method != UNBIASED
 
     @property
     def _rows(self) -> Ints:
@@ -42,12 +55,28 @@ class Histogram:
 
     @cached_property
     def stderr(self) -> Floats:
-        """Each count's standard error: the exact variance, taken at the estimated counts."""
+        """The exact standard errors, taken at the estimated counts; NaN if these are biased."""
+        if self.biased:
+            return np.full(len(self), np.nan)
         return np.sqrt(self._estimates.variance(self._rows))
+
+    @cached_property
+    def noise_floor(self) -> float:
+        """The level that noise alone passes, on any of the items, in at most one survey of 20."""
+        return self._estimates.noise_floor(0.05 / max(len(self._all), 1))
 
     def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
         """(low, high): each true count lies in its own interval with probability `level`."""
-        margin = -NormalDist().inv_cdf((1 - probability("level", level)) / 2) * self.stderr
+        quantile = -NormalDist().inv_cdf((1 - probability("level", level)) / 2)
+        if self.biased:
+            raise HushcountError(
+                f"{self.method} counts are biased, so no interval around them holds; "
+                "take intervals from the histogram that `estimate` returned"
+            )
+        # Noise of only a hit or two is far from normal, and needs a continuity correction.
+        step = self._estimates.step
+        coarse = (self.stderr > 0) & (self.stderr**2 < 2.5 * step**2)
+        margin = quantile * self.stderr + coarse * (step / 2)
         return self.counts - margin, self.counts + margin
 
     def top(self, m: int = 10) -> "Histogram":
@@ -58,27 +87,61 @@ class Histogram:
         kept = np.concatenate([np.flatnonzero(self.counts > floor), tied])
         return self._select(kept[np.argsort(-self.counts[kept], kind="stable")][:m])
 
+    def significant(self, fdr: float = 0.05) -> "Histogram":
+        """The items that stand clear of the noise, largest first.
+
+        On average, at most the share `fdr` of them are items that nobody holds.
+        """
+        clear = denoise.discoveries(self._estimates.p_values(), probability("fdr", fdr))
+        kept = self._select(np.flatnonzero(clear[self._rows]))
+        return kept.top(len(kept))
+
+    def consistent(self) -> "Histogram":
+        """The nearest counts that are non-negative and sum to n. Closer to the truth, but biased."""
+        method = (
+            "consistent" if self.method in (UNBIASED, "consistent") else "denoised and consistent"
+        )
+        return self._adjust(method, denoise.project(self._all, self.n, self._estimates.complete))
+
+    def denoised(self) -> "Histogram":
+        """Counts near the noise, shrunk by empirical Bayes. Closer to the truth, but biased."""
+        raw = self._estimates
+        variance = raw.null_variance(np.arange(len(raw.counts)))
+        return self._adjust("denoised", denoise.shrink(raw.counts, variance, raw.slope, self.n))
+
+    def _adjust(self, method: str, counts: Floats) -> "Histogram":
+        return Histogram(self.survey, self._estimates, self._label, self._chosen, (method, counts))
+
     def _select(self, positions: Ints) -> "Histogram":
         rows = positions if self._chosen is None else self._chosen[positions]
-        return Histogram(self.survey, self._estimates, self._label, rows)
+        return Histogram(self.survey, self._estimates, self._label, rows, (self.method, self._all))
 
     def to_arrow(self, level: float = 0.95) -> "pa.Table":
-        """A table with the columns value, count, stderr, low and high."""
+        """The columns value, count, stderr, low and high. The last three are null if biased."""
         import pyarrow as pa
 
-        labels = self.labels
+        labels, level = self.labels, probability("level", level)
         values = (
             pa.array(map(str, labels), pa.string()) if labels.dtype == object else pa.array(labels)
         )
-        low, high = self.interval(level)
-        return pa.table(
-            {"value": values, "count": self.counts, "stderr": self.stderr, "low": low, "high": high}
+        errors = (
+            [pa.nulls(len(self), pa.float64())] * 3
+            if self.biased
+            else [self.stderr, *self.interval(level)]
         )
+        return pa.table([values, self.counts, *errors], ["value", "count", "stderr", "low", "high"])
+
+    def plot(self, top: int = 20, ax: "Axes | None" = None) -> "Axes":
+        """Draw the largest counts with their intervals, on `ax` or in a new pyplot figure."""
+        from hushcount.charts.bars import plot
+
+        return plot(self, top, ax)
 
     def __len__(self) -> int:
         return len(self.counts)
 
     def __repr__(self) -> str:
-        shown = self if len(self) <= 20 else self.top(20)
-        part = "" if shown is self else "the largest 20 of "
-        return f"{histogram_table(shown)}\n({part}{len(self):,} items, from {self.n:,} reports)"
+        return display.histogram_text(self)
+
+    def _repr_html_(self) -> str:
+        return display.histogram_html(self)

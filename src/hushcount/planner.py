@@ -1,23 +1,57 @@
 """Turns a size, an ε and whatever parameters the user fixed into a mechanism."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from hushcount.errors import HushcountError, quote
 from hushcount.limits import counter_budget
-from hushcount.mechanisms import family
+from hushcount.mechanisms import WITH_PUBLIC_COINS, family
 from hushcount.mechanisms.base import Mechanism
+
+AUTO = ("rr", "pgr", "hpgr", "ss")  # of equal ones, the first wins
+AUTO_BITS = 256
+_TOLERANCE = 1.001  # errors this close count as equal, and the shorter report wins
 
 
 def resolve(
     k: int, epsilon: float, name: str, options: dict[str, Any], public_coin: bool = False
 ) -> Mechanism:
     options = {option: value for option, value in options.items() if value is not None}
+    if name == "auto" and not options:
+        best = best_of(auto_families(public_coin), k, epsilon, counter_budget(k), AUTO_BITS)
+        assert best is not None  # RR and HPGR fit every k
+        return best
     if name == "auto":
-        best = resolve(k, epsilon, "hpgr", options, public_coin)
-        return resolve(k, epsilon, "pgr", options, public_coin) if best.blocks == 1 else best
+        best = resolve(k, epsilon, "ss" if "d" in options else "hpgr", options, public_coin)
+        single = best.name == "hpgr" and best.blocks == 1
+        return resolve(k, epsilon, "pgr", options, public_coin) if single else best
     chosen = family(name, public_coin)
     for option in options:
         if option not in chosen.options:
             takes = ", ".join(chosen.options) or "none"
             raise HushcountError(f"{name} has no parameter {quote(option)}; it takes {takes}")
     return chosen.choose(k, epsilon, counter_budget(k), **options)
+
+
+def auto_families(public_coin: bool) -> list[type[Mechanism]]:
+    return [family(name, public_coin) for name in (WITH_PUBLIC_COINS if public_coin else AUTO)]
+
+
+def best_of(
+    families: Iterable[type[Mechanism]], k: int, epsilon: float, budget: int, bits: int
+) -> Mechanism | None:
+    """The least MSE within the caps on counters and bits, or a shorter report at nearly that."""
+    found = [best for kind in families if (best := kind.within(k, epsilon, budget, bits))]
+    if not found:
+        return None
+    ceiling = _TOLERANCE * min(mechanism.mse(1) for mechanism in found)
+    shortest = []
+    for candidate in found:
+        last: Mechanism | None = None
+        trial: Mechanism | None = candidate
+        while trial and trial.mse(1) < ceiling:
+            last, trial = trial, trial.within(k, epsilon, budget, trial.report_bits - 1)
+        shortest += [last] if last else []
+    return min(
+        shortest, key=lambda mechanism: (mechanism.report_bits, float(f"{mechanism.mse(1):.8e}"))
+    )

@@ -97,6 +97,9 @@ class Tally:
         """Lets `sum(tallies)` start from 0."""
         return self + Tally(self._survey) if other == 0 else NotImplemented
 
+    def __copy__(self) -> "Tally":
+        return self + Tally(self._survey)
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Tally):
             return NotImplemented

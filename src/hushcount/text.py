@@ -37,14 +37,14 @@ def as_text(value: object) -> str | None:
         return str.__str__(value)
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
-    if isinstance(value, int | np.integer):
+    if isinstance(value, int | np.integer) and not isinstance(value, np.timedelta64):
         return str(int(value)) if int(value).bit_length() < 4096 else None
     if isinstance(value, float | np.floating | Decimal):
         if np.isnan(float(value)):
             return None
         return str(int(value)) if abs(float(value)) < 1e21 and value == int(value) else str(value)
     if isinstance(value, datetime.date | datetime.time) and value == value:  # pandas' NaT is not
-        return str(value).removesuffix(" 00:00:00")
+        return value.isoformat().removesuffix("T00:00:00")
     return None
 
 

@@ -68,6 +68,8 @@ def test_chosen_values(cli):
         ("tally s.json r.parquet r.parquet -o out.parquet", "given twice"),
         ("tally s.json values.txt -o out.parquet", "not Parquet"),
         ("estimate s.json r.parquet -o out.doc", "end it in .csv"),
+        ("estimate s.json . -o r.parquet", "also an input"),
+        ("init --size 9 --epsilon 1 -o " + "x" * 300, "too long"),
         ("estimate s.json r.parquet -o r.parquet", "also an input"),
     ],
 )

@@ -4,6 +4,7 @@ import warnings
 from pathlib import Path
 from typing import BinaryIO
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -15,7 +16,10 @@ BLUE, GREY, ORANGE = "#2a6fb0", "#b9c0c8", "#d9730d"
 
 def new_axes(width: float, height: float) -> Axes:
     """Axes on a figure that belongs to no window, so no display is needed."""
-    axes = Figure(figsize=(width, height), layout="constrained").add_subplot()
+    return tidy(Figure(figsize=(width, height), layout="constrained").add_subplot())
+
+
+def tidy(axes: Axes) -> Axes:
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_axisbelow(True)
     return axes
@@ -30,7 +34,7 @@ def picture_format(path: Path) -> str:
 def render(axes: Axes, file: BinaryIO, kind: str) -> None:
     figure = axes.get_figure(root=True)
     assert figure is not None
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), rc_context({"svg.fonttype": "none"}):
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(file, format=kind, dpi=130)
 

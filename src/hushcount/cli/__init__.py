@@ -9,8 +9,9 @@ from typing import Annotated
 import typer
 
 import hushcount
-from hushcount.cli import compare, demo, estimate, init, randomize, tally
+from hushcount.cli import audit, compare, demo, estimate, init, plan, randomize, tally
 from hushcount.errors import HushcountError
+from hushcount.files.atomic import reason
 from hushcount.text import printable
 
 # Tracebacks stay plain: Typer's would print local variables, and so true values.
@@ -18,10 +19,12 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_mar
 
 for command in (
     demo.demo,
+    plan.plan,
     init.init,
     randomize.randomize,
     tally.tally,
     estimate.estimate,
+    audit.audit,
     compare.compare,
 ):
     app.command()(command)
@@ -58,6 +61,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except OSError as error:
+        return _refuse(f"{error.filename or 'output'}: {reason(error)}", 1)
     return int(status or 0)
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from hushcount.files.atomic import PathLike
+from hushcount.files.atomic import PathLike, as_path
 from hushcount.survey import Survey
 from hushcount.tally import Tally
 
@@ -11,7 +11,7 @@ def write_reports(survey: Survey, reports: object, path: PathLike, *, users: obj
     """Save reports as Parquet. The file is written whole or not at all."""
     from hushcount.files.store import report_writer
 
-    with report_writer(survey, Path(path)) as write:
+    with report_writer(survey, as_path(path)) as write:
         write(reports, users)
 
 
@@ -19,7 +19,7 @@ def write_tally(tally: Tally, path: PathLike) -> None:
     """Save a tally as Parquet. The file is written whole or not at all."""
     from hushcount.files.store import save_tally
 
-    save_tally(tally, Path(path))
+    save_tally(tally, as_path(path))
 
 
 def read_tally(survey: Survey, *paths: PathLike) -> Tally:

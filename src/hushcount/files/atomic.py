@@ -7,9 +7,15 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from hushcount.errors import HushcountError
+from hushcount.errors import HushcountError, quote
 
 PathLike = str | os.PathLike[str]
+
+
+def as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise HushcountError(f"expected a path, not {quote(path)}")
+    return Path(path)
 
 
 def reason(error: BaseException) -> str:
@@ -23,7 +29,7 @@ def reason(error: BaseException) -> str:
 def atomic(path: Path) -> Iterator[BinaryIO]:
     """A hidden file beside `path`, which takes that name once it is complete and on disk."""
     target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
+    if os.path.exists(target) and not target.is_file():  # noqa: PTH110 (never raises)
         raise HushcountError(f"cannot write {path}: it is a folder or a device, not a file")
     draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(6)}.part")
     try:

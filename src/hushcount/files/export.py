@@ -1,10 +1,11 @@
 """Writes a histogram in the format that a file name asks for."""
 
 import json
-from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
+import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
@@ -12,31 +13,65 @@ from hushcount.errors import HushcountError
 from hushcount.files.atomic import atomic
 from hushcount.histogram import Histogram
 
+SUFFIXES = (".csv", ".json", ".parquet", ".html", ".png", ".svg")
+# Spreadsheets run a cell that starts like this, even inside quotes.
+_FORMULA = r"^([\t\r\n]|\s*[=+\-@＝＋－＠])"
 
-def write_json(histogram: Histogram, file: BinaryIO) -> None:
+
+def _facts(histogram: Histogram) -> dict[str, object]:
     survey = histogram.survey
-    head = {"survey": survey.id, "name": survey.name, "epsilon": survey.epsilon, "n": histogram.n}
-    file.write(f'{json.dumps(head)[:-1]}, "rows": ['.encode())
-    for index, batch in enumerate(histogram.to_arrow().to_batches(2**16)):
+    facts: dict[str, object] = {
+        "survey": survey.id,
+        "name": survey.name,
+        "epsilon": survey.epsilon,
+        "n": histogram.n,
+    }
+    return facts | {"method": histogram.method, "biased": histogram.biased}
+
+
+def write_json(histogram: Histogram, file: BinaryIO, level: float = 0.95) -> None:
+    table = histogram.to_arrow(level)
+    file.write(f'{json.dumps(_facts(histogram) | {"level": level})[:-1]}, "rows": ['.encode())
+    for index, batch in enumerate(table.to_batches(2**16)):
         file.write((", " * bool(index) + json.dumps(batch.to_pylist())[1:-1]).encode())
     file.write(b"]}\n")
 
 
-_WRITERS: dict[str, Callable[[Histogram, BinaryIO], None]] = {
-    ".csv": lambda histogram, file: pyarrow.csv.write_csv(histogram.to_arrow(), file),
-    ".json": write_json,
-    ".parquet": lambda histogram, file: pyarrow.parquet.write_table(histogram.to_arrow(), file),
-}
+def _guarded(table: pa.Table) -> pa.Table:
+    if table["value"].type != pa.string():
+        return table
+    return table.set_column(
+        0, "value", pc.replace_substring_regex(table["value"], _FORMULA, r"'\1")
+    )
 
 
 def check_suffix(path: Path) -> None:
-    if path.suffix.lower() not in _WRITERS:
+    if path.suffix.lower() not in SUFFIXES:
         raise HushcountError(
-            f"cannot tell what to write to {path}; end it in {', '.join(_WRITERS)}"
+            f"cannot tell what to write to {path}; end it in {', '.join(SUFFIXES)}"
         )
 
 
-def export(histogram: Histogram, path: Path) -> None:
+def export(histogram: Histogram, path: Path, level: float = 0.95, guard: bool = True) -> None:
+    """With `guard`, labels in a CSV file that look like formulas get a leading apostrophe."""
     check_suffix(path)
+    kind = path.suffix.lower()[1:]
     with atomic(path) as file:
-        _WRITERS[path.suffix.lower()](histogram, file)
+        if kind == "csv":
+            table = histogram.to_arrow(level)
+            pyarrow.csv.write_csv(_guarded(table) if guard else table, file)
+        elif kind == "json":
+            write_json(histogram, file, level)
+        elif kind == "parquet":
+            notes = {"hushcount.estimate": json.dumps(_facts(histogram) | {"level": level})}
+            pyarrow.parquet.write_table(
+                histogram.to_arrow(level).replace_schema_metadata(notes), file
+            )
+        elif kind == "html":
+            from hushcount.charts.page import page
+
+            file.write(page(histogram, level).encode())
+        else:
+            from hushcount.charts.bars import write_picture
+
+            write_picture(histogram, file, kind, level)

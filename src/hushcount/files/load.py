@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from hushcount.errors import BadEntryError, HushcountError, quote
-from hushcount.files.atomic import PathLike, reason
+from hushcount.files.atomic import PathLike, as_path, reason
 from hushcount.files.rows import RowReader, foreign, pick_columns
 from hushcount.files.store import GROUP_ROWS, VERSION, batch_rows
 from hushcount.survey import Survey
@@ -19,11 +19,9 @@ Progress = Callable[[float, float], None]  # (done, total)
 def expand(paths: Iterable[PathLike]) -> list[Path]:
     """The files that paths and folders stand for. Refuses a file that comes up twice."""
     files: dict[tuple[int, int], Path] = {}
-    for given in paths:
-        if not isinstance(given, str) and not hasattr(given, "__fspath__"):
-            raise HushcountError(f"expected a path, not {quote(given)}")
+    for given in map(as_path, paths):
         try:
-            found = list(_walk(Path(given))) if Path(given).is_dir() else [Path(given)]
+            found = list(_walk(given)) if given.is_dir() else [given]
             statuses = [path.stat() for path in found]
         except OSError as error:
             raise HushcountError(f"cannot read {error.filename}: {reason(error)}") from None

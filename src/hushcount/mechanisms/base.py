@@ -7,12 +7,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from math import log
+from math import log, log1p
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hushcount.arrays import Array, Floats, Ints, integer_column, spans
+from hushcount.arrays import Array, Flags, Floats, Ints, integer_column, spans
 from hushcount.errors import HushcountError, quote, whole
 from hushcount.limits import MAX_COUNTERS, MAX_REPORTS, check_memory
 from hushcount.mechanisms.estimator import Estimates, Estimator, ItemEstimates
@@ -52,9 +52,10 @@ class Mechanism(ABC):
         if not 0 < self.threshold < ONE:
             raise HushcountError(f"the threshold {self.threshold} is not between 0 and 2^64")
         if not limit * (1 - Fraction(1, 10**6)) <= self.ratio <= limit:
+            excess = float(self.ratio / limit - 1)
             raise HushcountError(
-                f"the threshold {self.threshold} gives ε = {log(self.ratio):.12g}, "
-                f"{'more' if self.ratio > limit else 'less'} than the stated {self.epsilon:g}"
+                f"the threshold {self.threshold} gives ε = {log(self.ratio):.6g}, which is "
+                f"{abs(log1p(excess)):.2g} {'more' if excess > 0 else 'less'} than the stated {self.epsilon:g}"
             )
 
     # Privacy
@@ -114,7 +115,12 @@ class Mechanism(ABC):
 
     def _probabilities(self, item: int) -> Floats:
         stray = (1 - self.estimator.theta) / self.outputs
-        return np.where(self._is_favoured(item), float(stray * self.ratio), float(stray))
+        return np.where(
+            self.favours(item, self._listing(), None), float(stray * self.ratio), float(stray)
+        )
+
+    def _listing(self) -> Array:
+        return np.arange(self.outputs)
 
     # What a subclass defines
 
@@ -122,6 +128,20 @@ class Mechanism(ABC):
     def choose(cls, k: int, epsilon: float, budget: int, **options: Any) -> Self:
         """The member of the family with the least MSE that has the given options."""
         return cls(k=k, epsilon=epsilon)
+
+    @classmethod
+    def within(cls, k: int, epsilon: float, budget: int, bits: int) -> Self | None:
+        """The best member with at most `budget` counters and `bits` bits a report, if there is one."""
+        try:
+            best = cls.choose(k, epsilon, budget, **cls._capped(k, epsilon, budget, bits))
+        except HushcountError:
+            return None
+        return best if best.counters <= budget and best.report_bits <= bits else None
+
+    @classmethod
+    def _capped(cls, k: int, epsilon: float, budget: int, bits: int) -> dict[str, Any]:
+        """Options for `choose` that keep a report within `bits`, where the family has any."""
+        return {}
 
     def _check_parameters(self) -> None:  # noqa: B027 (most mechanisms have none)
         """Refuse parameters that make no mechanism for k items."""
@@ -145,9 +165,9 @@ class Mechanism(ABC):
         """A uniform member of each item's favoured set. Needed unless `_sample` is replaced."""
         raise NotImplementedError
 
-    def _is_favoured(self, item: int) -> Array:
-        """A flag for each output. Needed unless `_probabilities` is replaced."""
-        raise NotImplementedError
+    @abstractmethod
+    def favours(self, item: Any, reports: Array, users: Ints | None) -> Flags:
+        """Whether each report is in the item's favoured set."""
 
     def hits(self, counters: Ints, items: Ints | None, decoder: str) -> Floats:
         """A new array: the number of reports in the favoured set of each item, or of all k.
@@ -217,6 +237,9 @@ class Mechanism(ABC):
 
     def mse_on(self, truth: Ints) -> float:
         """The exact mean squared error per item when truth[i] users hold item i."""
+        truth = integer_column(truth, "count", MAX_REPORTS + 1)
+        if len(truth) != self.k:
+            raise HushcountError(f"there are {len(truth):,} counts for {self.k:,} items")
         blocks = self.block_of(np.arange(self.k))
         sizes, users = np.bincount(blocks), np.bincount(blocks, truth)
         return sum(
@@ -229,7 +252,8 @@ class Mechanism(ABC):
             raise HushcountError(
                 f"{self.name} has no decoder {quote(decoder)}; use {' or '.join(self.decoders)}"
             )
-        if decoder == "direct" and items is None:
+        complete = items is None
+        if decoder == "direct" and complete:
             items = np.arange(self.k)
         hits = self.hits(counters, items, decoder)
         if self.blocks == 1:
@@ -242,6 +266,7 @@ class Mechanism(ABC):
         return ItemEstimates(
             self.estimator.debias(hits, shift),
             n,
+            complete,
             self.estimator,
             block_reports,
             lambda rows: self.block_of(rows if items is None else items[rows]),

@@ -3,10 +3,11 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
-from hushcount.arrays import Array, Floats, Ints
+from hushcount.arrays import Array, Flags, Floats, Ints, spans
 from hushcount.geometry.decoders import direct_sums, is_direct
 from hushcount.mechanisms.base import Mechanism
 from hushcount.randomness import Source
@@ -35,10 +36,11 @@ class Enumerated(Mechanism):
     def _favoured(self, items: Ints, source: Source) -> Ints:
         return self._members(items, source.below(self.set_size, len(items)))
 
-    def _is_favoured(self, item: int) -> Array:
+    def favours(self, item: Any, reports: Array, users: Ints | None) -> Flags:
         flags = np.zeros(self.outputs, bool)
-        flags[self._members(np.array([item]), np.arange(self.set_size))] = True
-        return flags
+        for part in spans(self.set_size, 2**16):
+            flags[self._members(np.array([item]), np.arange(part.start, part.stop))] = True
+        return np.asarray(flags[reports])
 
     def hits(self, counters: Ints, items: Ints | None, decoder: str) -> Floats:
         if items is None:

@@ -69,6 +69,40 @@ class Estimator:
         """For each block, the hits to expect of an item that nobody holds."""
         return block_reports.astype(np.float64) * float(self.overlap) + float(n * self.offset)
 
+    def null_variance(self, block_reports: Ints, n: int) -> Floats:
+        """For each block, the variance of an item that nobody holds."""
+        _, near, far = map(float, self.variances())
+        strays = float(n * (1 - self.theta) / self.blocks)
+        neighbours = np.clip((block_reports - strays) / float(self.theta), 0, n)
+        return np.asarray(near * neighbours + far * (n - neighbours))
+
+    def null_hits(self, block_reports: Ints, n: int) -> tuple[Floats, Floats, Floats]:
+        """(trials, chance, stretch): in each block, the hits of an empty item are binomial.
+
+        That is exact with one block, and for HR and RHR. In HPGR the chance is itself estimated,
+        and deviations are wider than binomial by up to the factor `stretch`.
+        """
+        blocks = self.blocks if self.overlap else 1  # without overlap, blocks make no difference
+        trials = np.maximum(block_reports if self.overlap else n + 0 * block_reports, 1).astype(
+            np.float64
+        )
+        low, high = sorted([float(self.overlap), float(self.density * blocks)])
+        chance = np.clip(self.shift(block_reports, n) / trials, low, high)
+        if blocks == 1 or low == high:
+            return trials, chance, np.ones(len(trials))
+        variance = self.null_variance(block_reports, n) * float(self.scale) ** 2
+        return trials, chance, np.sqrt(np.maximum(variance / (trials * chance * (1 - chance)), 1))
+
+    def noise_floor(self, block_reports: Ints, n: int, risk: float) -> float:
+        """The estimate that an empty item of any of these blocks exceeds with at most that risk."""
+        from scipy.stats import binom
+
+        if not n:
+            return 0.0
+        trials, chance, stretch = self.null_hits(np.unique(block_reports), n)
+        excess = (binom.isf(risk, trials, chance) - trials * chance) * stretch
+        return max(0.0, float(excess.max() / float(self.scale)))
+
     def debias(self, hits: Floats, shift: Floats) -> Floats:
         """Turn hits into estimates, in place."""
         shift = np.broadcast_to(shift, hits.shape)
@@ -87,6 +121,15 @@ class Estimates(ABC):
 
     counts: Floats
     n: int
+    complete: bool  # whether these are all of the items
+
+    @abstractmethod
+    def p_values(self) -> Floats:
+        """For each item, the chance of so large an estimate if nobody held it."""
+
+    @abstractmethod
+    def noise_floor(self, risk: float) -> float:
+        """The estimate that an empty item exceeds with at most that risk."""
 
     @abstractmethod
     def null_variance(self, rows: Ints) -> Floats:
@@ -97,6 +140,11 @@ class Estimates(ABC):
     def slope(self) -> float:
         """What each holder of an item adds to that."""
 
+    @property
+    @abstractmethod
+    def step(self) -> float:
+        """What one hit adds to an estimate."""
+
     def variance(self, rows: Ints) -> Floats:
         held = np.clip(self.counts[rows], 0, self.n)
         return np.maximum(self.null_variance(rows) + self.slope * held, 0)
@@ -106,6 +154,7 @@ class Estimates(ABC):
 class ItemEstimates(Estimates):
     counts: Floats
     n: int
+    complete: bool
     estimator: Estimator
     block_reports: Ints
     block_of: Callable[[Ints], Ints]  # row → block
@@ -115,10 +164,33 @@ class ItemEstimates(Estimates):
         own, near, _ = self.estimator.variances()
         return float(own - near)
 
+    @property
+    def step(self) -> float:
+        return float(1 / self.estimator.scale)
+
     def null_variance(self, rows: Ints) -> Floats:
-        theta, blocks = self.estimator.theta, self.estimator.blocks
-        _, near, far = map(float, self.estimator.variances())
-        strays = float(self.n * (1 - theta) / blocks)
-        neighbours = np.clip((self.block_reports - strays) / float(theta), 0, self.n)
-        by_block: Floats = near * neighbours + far * (self.n - neighbours)
-        return by_block[self.block_of(rows)]
+        return self.estimator.null_variance(self.block_reports, self.n)[self.block_of(rows)]
+
+    def p_values(self) -> Floats:
+        from scipy.special import betainc
+
+        rows, estimator = np.flatnonzero(self.counts > 0), self.estimator
+        blocks = self.block_of(rows)
+        shift = estimator.shift(self.block_reports, self.n)[blocks]
+        hits = np.rint(self.counts[rows] * float(estimator.scale) + shift).astype(np.int64)
+        # Few pairs of block and hits are distinct, and the tail is slow to evaluate.
+        span = int(hits.max(initial=0)) + 1
+        pairs, codes = np.unique(
+            blocks.astype(np.uint64) * np.uint64(span) + hits.astype(np.uint64), return_inverse=True
+        )
+        blocks, hits = (part.astype(np.int64) for part in np.divmod(pairs, np.uint64(span)))
+        trials, chance, stretch = (
+            part[blocks] for part in estimator.null_hits(self.block_reports, self.n)
+        )
+        level = trials * chance + (hits - trials * chance) / stretch
+        p_values = np.ones(len(self.counts))
+        p_values[rows] = betainc(np.maximum(level, 1e-9), trials - level + 1, chance)[codes]
+        return p_values
+
+    def noise_floor(self, risk: float) -> float:
+        return self.estimator.noise_floor(self.block_reports, self.n, risk)

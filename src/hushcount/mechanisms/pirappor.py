@@ -14,7 +14,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hushcount.arrays import Array, Floats, Ints, divide, spans
+from hushcount.arrays import Array, Flags, Floats, Ints, divide, spans
 from hushcount.errors import HushcountError, whole
 from hushcount.geometry.decoders import DECODERS, all_sums, direct_sums, is_direct
 from hushcount.geometry.field import check_order, next_order, orders
@@ -99,8 +99,8 @@ class PIRAPPOR(Mechanism):
         a = source.below(vectors, len(items))
         return self._solve(a, items) * vectors + a
 
-    def _is_favoured(self, item: int) -> Array:
-        w, a = divide(np.arange(self.outputs), self.outputs // self.q)
+    def favours(self, item: Any, reports: Array, users: Ints | None) -> Flags:
+        w, a = divide(reports, self.outputs // self.q)
         return np.asarray(w == self._solve(a, np.array([item])))
 
     def count(

@@ -37,6 +37,10 @@ class HPGR(Enumerated):
         q, t, h = search(k, epsilon, budget, cls.public_coin, **options)
         return cls(k=k, epsilon=epsilon, q=q, t=t, h=h)
 
+    @classmethod
+    def _capped(cls, k: int, epsilon: float, budget: int, bits: int) -> dict[str, Any]:
+        return {"bits": min(bits, 30)}
+
     def _check_parameters(self) -> None:
         check_order(self.q)
         whole("t", self.t, 2, MAX_DIMENSION)

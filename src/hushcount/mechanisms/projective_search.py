@@ -31,9 +31,15 @@ def search(
     q: object = None,
     t: object = None,
     h: object = None,
+    bits: int | None = None,
 ) -> Shape:
     """The best (q, t, h) within `budget` counters; if the given ones rule that out, the smallest."""
-    given = {
+    if bits is not None:  # a hard cap: there is no second try
+        capped = _best(k, epsilon, budget, public, None, None, 1 if h else None, bits)
+        if capped is None:
+            raise HushcountError(f"no projective space fits {budget:,} counters and {bits} bits")
+        return capped
+    given: dict[str, Any] = {
         "q": None if q is None else check_order(q),
         "t": None if t is None else whole("t", t, 2, MAX_DIMENSION),
         "h": None if h is None else whole("h", h, 1, MAX_COUNTERS),
@@ -61,6 +67,7 @@ def _best(
     q: int | None,
     t: int | None,
     h: int | None,
+    bits: int = 30,
 ) -> Shape | None:
     limit = budget or MAX_COUNTERS
     fields = (
@@ -70,6 +77,7 @@ def _best(
     )
     qs, ts, b, s, c = _spaces(fields, limit)
     fewest, most = -(-k // capacity(b, s, public)), limit // b
+    most = np.minimum(most, 2**bits // (qs if public else b))
     fits = (fewest <= (h or most)) & ((h or 1) <= most) & (ts == (t or ts))
     if not fits.any():
         return None

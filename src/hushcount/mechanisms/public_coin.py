@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hushcount.arrays import Array, Floats, Ints, divide, spans
+from hushcount.arrays import Array, Flags, Floats, Ints, divide, spans
 from hushcount.geometry.decoders import all_sums, deal
 from hushcount.mechanisms.forms import Form, Number
 from hushcount.mechanisms.projective import HPGR, PGR
@@ -74,6 +74,11 @@ class PublicHPGR(HPGR):
                 coins == ZERO, 0, coins * self.q + last + 1
             )
         return outputs
+
+    def favours(self, item: Any, reports: Array, users: Ints | None) -> Flags:
+        return super().favours(
+            item, reports if users is None else self.expand(reports, users), None
+        )
 
     def count(
         self, counters: Ints, reports: Array, weights: Ints | None, users: Ints | None

@@ -7,10 +7,11 @@ other bit with probability p = threshold / 2^64, just above 1/(E + 1).
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from hushcount.arrays import Array, Floats, Ints, spans
+from hushcount.arrays import Array, Flags, Floats, Ints, spans
 from hushcount.errors import HushcountError
 from hushcount.mechanisms.base import Mechanism
 from hushcount.mechanisms.estimator import Estimator
@@ -51,6 +52,9 @@ class RAPPOR(Mechanism):
             flat[part] = np.packbits(source.coins(self.threshold, 8 * (part.stop - part.start)))
         reports[:, -1] &= 0xFF << -self.k % 8 & 0xFF
         return reports
+
+    def favours(self, item: Any, reports: Array, users: Ints | None) -> Flags:
+        return np.asarray(reports[:, item >> 3] & 128 >> (item & 7) != 0)
 
     def _probabilities(self, item: int) -> Floats:
         others, p = np.arange(self.outputs) & ~(1 << self.k - 1 - item), self.density

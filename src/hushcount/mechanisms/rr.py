@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
-from hushcount.arrays import Array, Ints
+from hushcount.arrays import Array, Flags, Ints
 from hushcount.mechanisms.base import Mechanism
 from hushcount.randomness import Source
 
@@ -29,5 +30,5 @@ class RR(Mechanism):
     def _favoured(self, items: Ints, source: Source) -> Ints:
         return items
 
-    def _is_favoured(self, item: int) -> Array:
-        return np.asarray(np.arange(self.k) == item)
+    def favours(self, item: Any, reports: Array, users: Ints | None) -> Flags:
+        return np.asarray(reports == item)

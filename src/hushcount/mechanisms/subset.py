@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hushcount.arrays import Array, Ints, spans
+from hushcount.arrays import Array, Flags, Ints, spans
 from hushcount.errors import HushcountError, whole
 from hushcount.mechanisms.base import MAX_LISTED_OUTPUTS, Mechanism
 from hushcount.mechanisms.estimator import Estimator
@@ -35,6 +35,11 @@ class SS(Mechanism):
         sizes = [d for d in (below, below + 1) if 0 < d < k]
         d = min(sizes, key=lambda d: Estimator.ideal(epsilon, d / k, (d - 1) / (k - 1)).mse(k, k))
         return cls(k=k, epsilon=epsilon, d=d)
+
+    @classmethod
+    def _capped(cls, k: int, epsilon: float, budget: int, bits: int) -> dict[str, Any]:
+        fits = cls.choose(k, epsilon, budget).report_bits <= bits
+        return {} if fits else {"d": bits // (k - 1).bit_length()}
 
     def _check_parameters(self) -> None:
         whole("d", self.d, 1, self.k - 1)
@@ -86,8 +91,11 @@ class SS(Mechanism):
             rows = rows[np.unique(row)]
         return sets
 
-    def _is_favoured(self, item: int) -> Array:
-        return np.array([item in subset for subset in combinations(range(self.k), self.d)])
+    def favours(self, item: Any, reports: Array, users: Ints | None) -> Flags:
+        return np.asarray((reports == item).any(axis=1))
+
+    def _listing(self) -> Array:
+        return np.array(list(combinations(range(self.k), self.d)))
 
     def count(
         self, counters: Ints, reports: Array, weights: Ints | None, users: Ints | None

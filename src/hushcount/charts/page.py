@@ -1,0 +1,76 @@
+"""A histogram as one self-contained HTML page."""
+
+import base64
+import hashlib
+import json
+from importlib import resources
+from math import exp
+from typing import Any
+
+import numpy as np
+
+from hushcount.display import caption
+from hushcount.histogram import Histogram
+from hushcount.survey import Survey
+from hushcount.text import printable
+
+MOST_ROWS = 10_000
+_MOST_CHARACTERS = 500_000
+
+
+def guarantee(survey: Survey) -> str:
+    factor = exp(survey.epsilon)
+    return (
+        f"Each report was randomised on its device, with ε = {survey.epsilon:g}. Whatever a device "
+        f"holds, the report that it sent would have been at most {factor:,.{2 if factor < 10 else 1}f} "
+        "times as likely, or as unlikely, had it held anything else. This covers one report a person: "
+        "further reports add to the loss. It does not hide who took part."
+    )
+
+
+def page_data(histogram: Histogram, rows: int = MOST_ROWS, level: float = 0.95) -> dict[str, Any]:
+    """What the page's script draws: the largest counts, and words about them."""
+    shown = histogram.top(rows)
+    labels = [printable(label) for label in shown.labels]
+    fit = int(
+        np.searchsorted(np.cumsum([len(label) for label in labels]), _MOST_CHARACTERS, "right")
+    )
+    columns = [shown.counts, *(() if shown.biased else (shown.stderr, *shown.interval(level)))]
+    return {
+        "title": printable(histogram.survey.name or "Estimated counts"),
+        "caption": caption(histogram),
+        "guarantee": guarantee(histogram.survey),
+        "survey": f"Survey {histogram.survey.id}, {histogram.survey.mechanism}.",
+        "level": f"{100 * level:g}%",
+        "floor": histogram.noise_floor,
+        "items": len(histogram),
+        "rows": list(
+            zip(labels[:fit], *(column[:fit].round(1).tolist() for column in columns), strict=True)
+        ),
+    }
+
+
+def asset(name: str) -> str:
+    return (resources.files("hushcount.charts") / "assets" / name).read_text("utf-8")
+
+
+def document(script: str, controls: str = "", connect: str = "'none'") -> str:
+    """The page around a script that calls `show`. Its policy lets nothing else run or load."""
+    script, style = asset("page.js") + script, asset("page.css")
+    digests = [
+        base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
+        for text in (script, style)
+    ]
+    policy = (
+        f"default-src 'none'; script-src 'sha256-{digests[0]}'; style-src 'sha256-{digests[1]}'; "
+        f"img-src data:; connect-src {connect}; form-action 'none'; base-uri 'none'"
+    )
+    return asset("page.html").format(policy=policy, style=style, controls=controls, script=script)
+
+
+def page(histogram: Histogram, level: float) -> str:
+    # With every "<" escaped, no label can end the script element.
+    data = json.dumps(page_data(histogram, level=level), separators=(",", ":")).replace(
+        "<", "\\u003c"
+    )
+    return document(f"show({data});")

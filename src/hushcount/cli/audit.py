@@ -1,0 +1,52 @@
+"""`hushcount audit`"""
+
+import json
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from hushcount.cli.common import AsJson, Delta, SurveyPath, load_survey, progress
+from hushcount.display import rounded_up
+from hushcount.errors import probability, whole
+from hushcount.limits import MAX_REPORTS
+from hushcount.privacy import audit as auditor
+from hushcount.privacy.shuffle import CAVEAT, shuffled_epsilon
+
+
+def audit(
+    survey_path: SurveyPath,
+    values: Annotated[
+        tuple[str, str] | None, typer.Option(help="The two values to tell apart.")
+    ] = None,
+    trials: Annotated[float | None, typer.Option(help="Reports to attack for each value.")] = None,
+    confidence: Annotated[float, typer.Option(help="The confidence of the lower bound.")] = 0.99,
+    users: Annotated[
+        float | None, typer.Option(help="Also give ε after shuffling this many.")
+    ] = None,
+    delta: Delta = 1e-6,
+    seed: Annotated[int | None, typer.Option(help="Makes the attack repeat.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check a survey's ε: exactly, and by attack."""
+    survey, delta = load_survey(survey_path), probability("delta", delta)
+    central = (
+        None
+        if users is None
+        else shuffled_epsilon(survey, whole("users", users, 1, MAX_REPORTS), delta)
+    )
+    with progress("attacking"):
+        result = auditor.audit(survey, values, trials=trials, confidence=confidence, seed=seed)
+    if as_json:
+        shuffled = (
+            {}
+            if central is None
+            else {"shuffled_epsilon": central, "delta": delta, "shuffled_epsilon_holds": CAVEAT}
+        )
+        print(json.dumps(asdict(result) | {"passed": result.passed} | shuffled))
+    else:
+        print(f"Mechanism     {survey.mechanism}\n{result}")
+        if central is not None:
+            print(f"Shuffled      ε = {rounded_up(central)} at δ = {delta:g}, but {CAVEAT}")
+    if not result.passed:
+        raise typer.Exit(1)

@@ -1,0 +1,56 @@
+"""`hushcount plan`"""
+
+import json
+import re
+from typing import Annotated
+
+import typer
+
+from hushcount import planning
+from hushcount.cli.common import AsJson, Delta
+from hushcount.errors import HushcountError, quote
+
+
+def _bytes(text: str) -> float:
+    found = re.fullmatch(r"(\d+\.?\d*(?:e\d{1,2})?) ?(?:([kmgt])(i?))?b?", text.lower())
+    if not found:
+        raise HushcountError(f"--max-memory takes a size such as 500MB or 2GiB, not {quote(text)}")
+    return float(found[1]) * (1024.0 if found[3] else 1000.0) ** " kmgt".index(found[2] or " ")
+
+
+def _error(text: str) -> float:
+    try:
+        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        raise HushcountError(
+            f"--error takes a share such as 0.001 or 0.1%, not {quote(text)}"
+        ) from None
+
+
+def plan(
+    size: Annotated[float, typer.Option(help="The number of items.")],
+    epsilon: Annotated[float | None, typer.Option("--epsilon", "-e", help="The local ε.")] = None,
+    users: Annotated[float | None, typer.Option(help="The number of users.")] = None,
+    error: Annotated[
+        str | None, typer.Option(help="The wanted standard error, as a share of the users: 0.1%.")
+    ] = None,
+    shuffled_epsilon: Annotated[
+        float | None, typer.Option(help="The wanted ε behind a trusted shuffler.")
+    ] = None,
+    delta: Delta = 1e-6,
+    max_bits: Annotated[int | None, typer.Option(help="The longest report.")] = None,
+    max_memory: Annotated[str | None, typer.Option(help="The largest tally: 500MB.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Choose a mechanism, an ε or a number of users."""
+    result = planning.plan(
+        size,
+        epsilon,
+        users,
+        error=None if error is None else _error(error),
+        shuffled_epsilon=shuffled_epsilon,
+        delta=delta,
+        max_bits=max_bits,
+        max_memory=None if max_memory is None else _bytes(max_memory),
+    )
+    print(json.dumps(result.to_dict()) if as_json else result)

@@ -1,0 +1,48 @@
+"""How the commands that end in a histogram deliver it."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hushcount.cli.common import check_output, note
+from hushcount.display import histogram_text
+from hushcount.errors import probability
+from hushcount.histogram import Histogram
+
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", help=".csv, .json, .parquet, .html, .png or .svg.")
+]
+Level = Annotated[float, typer.Option(help="The intervals' level.")]
+Guard = Annotated[
+    bool,
+    typer.Option(
+        "--csv-guard/--no-csv-guard", help="In CSV, put ' before labels that look like formulas."
+    ),
+]
+
+
+def check(output: Path | None, level: float, inputs: list[Path], others: list[Path | None]) -> None:
+    """Refuse bad options before the work starts."""
+    from hushcount.files.export import check_suffix
+    from hushcount.files.load import expand
+
+    probability("level", level)
+    check_output(output, [*expand(inputs), *others])
+    if output:
+        check_suffix(output)
+
+
+def deliver(
+    histogram: Histogram, rows: int, output: Path | None, level: float, guard: bool, as_json: bool
+) -> None:
+    from hushcount.files.export import export, write_json
+
+    if output:
+        export(histogram, output, level, guard)
+        note(f"wrote {output}")
+    if as_json:
+        write_json(histogram, sys.stdout.buffer, level)
+    else:
+        print(histogram_text(histogram, rows, level))

@@ -1,0 +1,1 @@
+"""Checks on a survey's privacy: the bound after shuffling, and audits by attack."""

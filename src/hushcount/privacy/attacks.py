@@ -1,0 +1,84 @@
+"""Attacks that learn to tell two values apart from a client's raw outputs.
+
+An output is a row of integer tokens: its bytes, or its numbers. An attack turns a row into
+features, and scores it by how much more often those were seen under the first value.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from hushcount.arrays import Array, Floats, Ints, Words
+from hushcount.errors import HushcountError, quote
+from hushcount.mixing import mix, word
+
+_PAD = -1
+_BUCKET_BITS = 22
+
+
+def tokens(outputs: Sequence[object] | Array) -> Ints:
+    """One padded row for each output. Order and length are kept, since both can leak."""
+    if isinstance(outputs, np.ndarray) and outputs.dtype.kind in "iub":
+        return outputs.reshape(len(outputs), -1).astype(np.int64)
+    rows = [_row(output) for output in outputs]
+    table = np.full((len(rows), max(1, *map(len, rows))), _PAD)
+    for index, row in enumerate(rows):
+        table[index, : len(row)] = row
+    return table
+
+
+def _row(output: object) -> Array:
+    if isinstance(output, str):
+        output = output.encode(errors="surrogatepass")
+    if isinstance(output, bytes | bytearray):
+        return np.frombuffer(output, np.uint8)
+    if isinstance(output, list | tuple | np.ndarray | np.generic | int | float):
+        try:
+            array = np.ravel(np.asarray(output))
+            if array.dtype.kind in "iub":
+                return array
+            if array.dtype.kind == "f":
+                return array.astype(np.float64).view(np.uint8)
+        except ValueError:  # ragged
+            pass
+    text = repr(output)
+    if " at 0x" in text:
+        raise HushcountError(
+            f"the client must return what it sends (bytes, text or numbers), not {quote(output)}"
+        )
+    return np.frombuffer(text.encode(), np.uint8)
+
+
+def _placed(rows: Ints) -> Words:
+    """A hash of each token with its position; 0 for padding."""
+    places = word(np.arange(rows.shape[1], dtype=np.uint64), 1)
+    return np.where(rows == _PAD, 0, mix(rows.view(np.uint64) ^ places))
+
+
+def _length(rows: Ints) -> Words:
+    return word((rows != _PAD).sum(axis=1, keepdims=True).astype(np.uint64), 2)
+
+
+FEATURES: dict[str, Callable[[Ints], Words]] = {
+    "whole outputs": lambda rows: mix(_placed(rows).sum(axis=1, keepdims=True)),
+    "parts by position": lambda rows: np.hstack([_placed(rows), _length(rows)]),
+    "parts in any order": lambda rows: np.where(rows == _PAD, 0, word(rows.view(np.uint64), 3)),
+}
+
+
+def learn(name: str, first: Ints, second: Ints) -> Callable[[Ints], Floats]:
+    """A naive Bayes score from equally many outputs under each value."""
+
+    def buckets(rows: Ints) -> Ints:
+        return (FEATURES[name](rows) >> np.uint64(64 - _BUCKET_BITS)).astype(np.int64)
+
+    a, b = (
+        np.bincount(buckets(rows).ravel(), minlength=2**_BUCKET_BITS) for rows in (first, second)
+    )
+    used = np.flatnonzero(a + b)
+    a, b, weights = a[used], b[used], np.zeros(2**_BUCKET_BITS)
+    # Among many parts, chance differences would drown the few that matter.
+    clear = abs(a - b) > (0 if name == "whole outputs" else 4.5) * np.sqrt(a + b)
+    weights[used] = np.log((a + 1) / (b + 1)) * clear
+    weights[0] = 0  # padding
+    return lambda rows: np.asarray(weights[buckets(rows)].sum(axis=1))

@@ -1,0 +1,123 @@
+"""The privacy of n shuffled reports, by the privacy blanket (Balle, Bell, Gascón, Nissim, 2019).
+
+Every device sends a stray report with probability 1 - θ, whatever it holds; the others' strays are
+the blanket that hides one user's report. The shuffled reports are (ε', δ)-private with
+δ = E[(G₁ + … + Gₙ)₊] / n. The G are independent, and with λ = e^ε' and E the largest ratio, each is
+
+    E - λ, 1 - λE, E(1 - λ), 1 - λ    if a stray is favoured by x only, x' only, both, or neither,
+
+and 0 if the report is no stray. Every approximation below can only raise δ.
+"""
+
+from math import ceil, exp, expm1, log, sqrt
+
+import numpy as np
+
+from hushcount.arrays import Floats
+from hushcount.errors import HushcountError, probability, whole
+from hushcount.limits import MAX_REPORTS
+from hushcount.mechanisms.base import Mechanism
+from hushcount.survey import Survey, check_survey
+
+CAVEAT = "only with a trusted shuffler, which hides who sent which report"
+_POINTS = 2**16
+_ROUNDING = 1e-14  # above the error of a float64 FFT of a probability vector
+
+
+def shuffled_epsilon(survey: Survey, n: int, delta: float) -> float:
+    """An ε' such that n honest reports are (ε', delta)-private behind a trusted shuffler."""
+    check_survey(survey)
+    return central_epsilon(survey.mechanism, n, delta)
+
+
+def central_epsilon(mechanism: Mechanism, n: int, delta: float) -> float:
+    n, delta = whole("n", n, 1, MAX_REPORTS), probability("delta", delta)
+    if mechanism.public_coin:
+        raise HushcountError(
+            "reports with public coins are tied to their users, so they cannot be shuffled"
+        )
+    if shuffled_delta(mechanism, n, 0) <= delta:
+        return 0.0
+    low, high = mechanism.epsilon * 1e-12, mechanism.epsilon  # `high` always holds
+    while high > low * 1.0001:
+        middle = sqrt(low * high)
+        low, high = (
+            (low, middle) if shuffled_delta(mechanism, n, middle) <= delta else (middle, high)
+        )
+    return high
+
+
+def shuffled_delta(mechanism: Mechanism, n: int, epsilon: float) -> float:
+    """An upper bound on δ at the given ε'."""
+    e, lam = float(mechanism.ratio - 1), expm1(epsilon)  # E - 1 and λ - 1, which keep their digits
+    if lam >= e:
+        return 0.0
+    theta, density = mechanism.estimator.theta, mechanism.density
+    # Less overlap spreads G further about the same mean, so items of different blocks are worst.
+    both = density * mechanism.overlap if mechanism.blocks == 1 else 0
+    shares = (density - both, density - both, both, 1 - 2 * density + both)
+    chances = np.array([*(float((1 - theta) * share) for share in shares), float(theta)])
+    values = np.array([e - lam, -(e + lam + e * lam), -(1 + e) * lam, -lam, 0]) / (e - lam)
+    return (e - lam) * _positive_part(values[chances > 0], chances[chances > 0], n) / n
+
+
+def _tilt(values: Floats, chances: Floats, rate: float) -> tuple[Floats, float]:
+    """The distribution reweighted by e^(rate·G), and log E[e^(rate·G)]."""
+    growth = float(chances @ np.expm1(rate * values))
+    weights = chances * np.exp(rate * values)
+    return weights / weights.sum(), float(np.log1p(growth)) if growth > -0.5 else log(weights.sum())
+
+
+def _rate(values: Floats, chances: Floats, mean: float) -> float:
+    """The tilt that moves G's mean to `mean`."""
+    low, high = 1e-12, 200.0
+    for _ in range(50):
+        middle = sqrt(low * high)
+        low, high = (
+            (middle, high) if _tilt(values, chances, middle)[0] @ values < mean else (low, middle)
+        )
+    return high
+
+
+def _positive_part(values: Floats, chances: Floats, n: int) -> float:
+    """An upper bound on E[S₊], S being the sum of n draws. The largest value is 1.
+
+    S is rarely positive, so its distribution is tilted to have mean 0. The FFT then has only a
+    common event to resolve, and keeps its relative precision however small δ is.
+    """
+    gains = n * chances[0]
+    values = np.maximum(values, -(gains + 10 * sqrt(gains) + 40))  # no run of 1s makes up for this
+    rate = _rate(values, chances, 0)
+    tilted, log_scale = _tilt(values, chances, rate)
+    if n * log_scale < -150:
+        return max(exp(n * log_scale) / rate, 1e-300)  # Chernoff's bound is small enough
+    deviation = sqrt(n * float(tilted @ values**2))
+    reach = min(10 * deviation + 20, n + 1)
+    steps = ceil(_POINTS / 2 / reach)  # grid points in one unit, so the value 1 is on the grid
+    half = 2 ** ceil(log(reach * steps, 2) - 1e-9)
+
+    # Raise hopeless values, and split each between its grid neighbours, keeping its mean.
+    places = np.maximum(values * steps, -half)
+    below = np.floor(places)
+    values = np.concatenate([below, np.ceil(places)]) / steps
+    chances = np.concatenate([chances * (1 - (places - below)), chances * (places - below)])
+    tilted, log_scale = _tilt(values, chances, rate)
+
+    # What wraps around the circular grid only adds mass.
+    single = np.fft.rfft(
+        np.bincount(np.rint(values * steps).astype(np.int64) % (2 * half), tilted, 2 * half)
+    )
+    size = np.minimum(np.abs(single) + _ROUNDING, 1)
+    live = np.flatnonzero(n * np.log(size) > -100)
+    spectrum = np.zeros_like(single)
+    spectrum[live] = np.abs(single[live]) ** n * np.exp(1j * n * np.angle(single[live]))
+    rounding = _ROUNDING * (1 + n * float(np.sum(size[live] ** (n - 1))) / half)
+    sums = np.arange(half) / steps
+    inside = (np.fft.irfft(spectrum)[:half] + rounding) @ (sums * np.exp(-rate * sums))
+
+    # Past the grid's edge, s ≤ max(edge, 1/r)·e^(r·(s - edge)) gives a Chernoff bound.
+    edge, outside = half / steps, 0.0
+    if edge <= n:
+        far = _rate(values, chances, edge / n)
+        outside = max(edge, 1 / far) * exp(min(n * _tilt(values, chances, far)[1] - far * edge, 50))
+    return (exp(min(n * log_scale, 50)) * float(inside) + outside) * (1 + 1e-9)
