@@ -22,13 +22,21 @@ shuffles = [
 
 words, held, truth = draw(10**6)
 survey = hc.Survey(len(words), EPSILON)
-tally = hc.Tally(survey)
-tally.add(survey.randomize(held))
-raw, large = tally.estimate(), filled(hc.Survey(K, EPSILON)).estimate()
+large, raws = filled(hc.Survey(K, EPSILON)).estimate(), []
+for _ in range(11):
+    tally = hc.Tally(survey)
+    tally.add(survey.randomize(held))
+    raws.append(tally.estimate())
 
 
-def gain(histogram):
-    return np.mean((raw.counts - truth) ** 2) / np.mean((histogram.counts - truth) ** 2)
+def gain(method):
+    gains = [
+        np.mean((raw.counts - truth) ** 2) / np.mean((method(raw).counts - truth) ** 2)
+        for raw in raws
+    ]
+    return (
+        f"{np.median(gains):.0f} times ({min(gains):.0f} to {max(gains):.0f} in {len(raws)} runs)"
+    )
 
 
 table(
@@ -38,8 +46,8 @@ table(
         ("the same, at nine points in ten", f"{np.quantile(ratios, 0.9):.2f}%", "1.5%"),
         ("choosing, at slowest", f"{max(times):.3f} s", "0.2 s"),
         ("`shuffled_epsilon`, δ = 1e-10, n to 10^9, at slowest", f"{max(shuffles):.2f} s", "3 s"),
-        ("`consistent()` cuts the MSE", f"{gain(raw.consistent()):.0f} times", "60"),
-        ("`denoised()` cuts the MSE", f"{gain(raw.denoised()):.0f} times", "100"),
+        ("`consistent()` cuts the MSE", gain(hc.Histogram.consistent), "60"),
+        ("`denoised()` cuts the MSE", gain(hc.Histogram.denoised), "100"),
         (f"`consistent()` at k = {K:,}", f"{measure(large.consistent, 3)[0]:.2f} s", "3 s"),
         (f"`denoised()` at k = {K:,}", f"{measure(large.denoised, 3)[0]:.2f} s", "3 s"),
         (f"`significant()` at k = {K:,}", f"{measure(large.significant, 3)[0]:.2f} s", ""),

@@ -102,7 +102,7 @@ def test_the_page(cli, tab, here, flag):
     assert tab.locator("#chart bdi").all_text_contents() == SHOWN
     assert tab.locator(".interval").count() == (0 if flag else len(LABELS))
     assert ("biased" in tab.inner_text("#caption")) == bool(flag)
-    assert "162,754.8 times" in tab.inner_text("#guarantee")
+    assert "162,754.80 times" in tab.inner_text("#guarantee")
     assert tab.locator(".bar").first.bounding_box()["width"] > 200
     tab.fill("#search", "BOLD")
     assert tab.locator("#rows td:first-child").all_text_contents() == ["[bold]"]

@@ -4,7 +4,7 @@ import base64
 import hashlib
 import json
 from importlib import resources
-from math import exp
+from math import ceil, exp
 from typing import Any
 
 import numpy as np
@@ -19,10 +19,10 @@ _MOST_CHARACTERS = 500_000
 
 
 def guarantee(survey: Survey) -> str:
-    factor = exp(survey.epsilon)
+    factor = ceil(100 * exp(survey.epsilon)) / 100
     return (
         f"Each report was randomised on its device, with ε = {survey.epsilon:g}. Whatever a device "
-        f"holds, the report that it sent would have been at most {factor:,.{2 if factor < 10 else 1}f} "
+        f"holds, the report that it sent would have been at most {factor:,.2f} "
         "times as likely, or as unlikely, had it held anything else. This covers one report a person: "
         "further reports add to the loss. It does not hide who took part."
     )

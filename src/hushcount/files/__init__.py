@@ -1,7 +1,5 @@
 """Files in and out. PyArrow is imported on first use, so that a device never loads it."""
 
-from pathlib import Path
-
 from hushcount.files.atomic import PathLike, as_path
 from hushcount.survey import Survey
 from hushcount.tally import Tally

@@ -55,7 +55,8 @@ class Mechanism(ABC):
             excess = float(self.ratio / limit - 1)
             raise HushcountError(
                 f"the threshold {self.threshold} gives ε = {log(self.ratio):.6g}, which is "
-                f"{abs(log1p(excess)):.2g} {'more' if excess > 0 else 'less'} than the stated {self.epsilon:g}"
+                f"{abs(log1p(excess)):.2g} {'more' if excess > 0 else 'less'} than the "
+                f"stated {self.epsilon:g}"
             )
 
     # Privacy
