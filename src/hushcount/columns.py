@@ -58,6 +58,11 @@ def integer_array(values: Any) -> Array | None:
         if set(map(type, values)) != {int}:
             return None
     elif _library(values) == "pyarrow":
+        if str(getattr(values, "type", "")) == "string" and hasattr(values, "null_count"):
+            import pyarrow.compute as pc
+
+            plain = pc.all(pc.match_substring_regex(values, r"^(0|[1-9][0-9]{0,17})\z")).as_py()
+            values = values.cast("int64") if plain else values
         if "int" not in str(getattr(values, "type", ""))[:4] or not hasattr(values, "null_count"):
             return None
     elif not isinstance(values, range) and "int" not in str(getattr(values, "dtype", "")).lower():

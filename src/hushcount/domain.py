@@ -66,6 +66,16 @@ class Domain(ABC):
             raise source.refuse(found < 0, problem if text is None else self._hint(normal(text)))
         return source.expand(found)
 
+    has_labels = True
+
+    def knows(self, text: str) -> bool:
+        """Whether a text matches a label."""
+        return self._find(normal(text)) >= 0
+
+    def resembles(self, text: str) -> bool:
+        """Whether an unlisted text could be a mistyped label."""
+        return False
+
     def examples(self) -> list[Any]:
         """Two values for an audit to tell apart."""
         return list(self.labels(np.array([0, self.k - 1])))
@@ -172,6 +182,10 @@ class Labels(Domain):
         nearest = self._nearest(text[:100])
         hint = "" if nearest is None else f" (the nearest is {quote(nearest)})"
         return f"is not a label of the survey{hint}; a survey made with `other` counts such values"
+
+    def resembles(self, text: str) -> bool:
+        key = loose(normal(text))[:100]
+        return difflib.SequenceMatcher(None, key, loose(self._nearest(key) or "")).ratio() >= 0.75
 
     def _nearest(self, text: str) -> str | None:
         pool = self._texts

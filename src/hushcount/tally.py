@@ -23,6 +23,7 @@ class Tally:
         check_survey(survey)
         self._survey, self._n = survey, 0
         self._counters = np.zeros(survey.mechanism.counters, np.int64)
+        self._sources: set[str] = set()  # fingerprints of the files that are counted here
 
     @property
     def survey(self) -> Survey:
@@ -88,7 +89,12 @@ class Tally:
                 f"these tallies belong to different surveys, {self._survey.id[:12]}… "
                 f"and {other._survey.id[:12]}…"
             )
+        if self._sources & other._sources:
+            raise HushcountError(
+                "these tallies hold the same file, so its reports would count twice"
+            )
         total = Tally(self._survey)
+        total._sources = self._sources | other._sources
         total._n = self._after(other._n)
         np.add(self._counters, other._counters, out=total._counters)
         return total

@@ -66,6 +66,7 @@ def test_chosen_values(cli):
         ("randomize s.json absent.txt -o out.parquet", "No such file"),
         ("randomize labels.txt values.txt -o out.parquet", "not valid JSON"),
         ("tally s.json r.parquet r.parquet -o out.parquet", "given twice"),
+        ("tally s.json . . -o out.parquet", "given twice"),
         ("tally s.json values.txt -o out.parquet", "not Parquet"),
         ("estimate s.json r.parquet -o out.doc", "end it in .csv"),
         ("estimate s.json . -o r.parquet", "also an input"),

@@ -21,7 +21,6 @@ Inputs = Annotated[
 Epsilon = Annotated[float, typer.Option("--epsilon", "-e", help="The privacy loss ε, 0.01 to 20.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 Delta = Annotated[float, typer.Option(help="The δ that goes with ε after shuffling.")]
-Column = Annotated[str | None, typer.Option(help="The column to read.")]
 
 
 def load_survey(path: Path) -> Survey:

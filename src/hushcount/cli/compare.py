@@ -4,12 +4,15 @@ import json
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 from hushcount import simulation
-from hushcount.cli.common import AsJson, Column, note, progress
+from hushcount.cli.common import AsJson, note, progress
+from hushcount.cli.reading import CountColumn, Flags, read_whole, reads_a_file
 from hushcount.errors import HushcountError
 from hushcount.files.atomic import make_folder
+from hushcount.limits import check_memory
 
 
 def _numbers(name: str, text: str) -> list[float]:
@@ -19,6 +22,7 @@ def _numbers(name: str, text: str) -> list[float]:
         raise HushcountError(f"--{name} takes numbers separated by commas, not {text!r}") from None
 
 
+@reads_a_file
 def compare(
     mechanisms: Annotated[
         list[str] | None, typer.Argument(help="Such as pgr, ss, hpgr:q=5,h=30.")
@@ -43,8 +47,10 @@ def compare(
     paper: Annotated[
         bool, typer.Option("--paper", help="Redo the PGR paper's experiments.")
     ] = False,
-    column: Column = None,
+    count_column: CountColumn = None,
     as_json: AsJson = False,
+    *,
+    reading: Flags,
 ) -> None:
     """Measure mechanisms against each other."""
     if paper:
@@ -63,9 +69,13 @@ def compare(
         return
     values: object = data or "spike"
     if data and data.partition(":")[0] not in ("spike", "zipf"):
-        from hushcount.files.tables import read_column
-
-        values = read_column(Path(data), column)[0]
+        batch = read_whole(
+            Path(data), reading | {"count_column": count_column, "rows_are_users": True}
+        )
+        values = batch.values
+        if batch.counts is not None:
+            check_memory(int(batch.counts.sum(dtype=float)), 100)
+            values = np.repeat(np.array(batch.values, object), batch.counts)
     if output:
         make_folder(output)
     with progress("comparing") as advance:

@@ -1,5 +1,6 @@
 """`hushcount estimate`"""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -8,16 +9,17 @@ import typer
 from hushcount.cli import results
 from hushcount.cli.common import (
     AsJson,
-    Column,
     Inputs,
     SurveyPath,
     load_survey,
     progress,
 )
+from hushcount.cli.reading import Flags, read_whole, reads_a_file
 from hushcount.cli.tally import gather
-from hushcount.errors import BadEntryError, probability
+from hushcount.errors import probability
 
 
+@reads_a_file
 def estimate(
     survey_path: SurveyPath,
     inputs: Inputs,
@@ -39,21 +41,17 @@ def estimate(
     level: results.Level = 0.95,
     guard: results.Guard = True,
     decoder: Annotated[str, typer.Option(help="auto, dynamic or direct: all agree.")] = "auto",
-    column: Column = None,
     as_json: AsJson = False,
+    *,
+    reading: Flags,
 ) -> None:
     """Estimate the counts, with their errors."""
-    from hushcount.files.tables import read_column
-
     results.check(output, level, inputs, [survey_path, candidates])
     rate = probability("fdr", 0.05 if fdr is None else fdr)
     total = gather(load_survey(survey_path), inputs)
-    values, lines = read_column(candidates, column) if candidates else (None, [])
-    with progress("decoding"):
-        try:
-            histogram = total.estimate(values, decoder=decoder)
-        except BadEntryError as error:
-            raise error.at(f"{candidates}, line {lines[error.position]}") from None
+    batch = read_whole(candidates, reading, total.survey.domain) if candidates else None
+    with progress("decoding"), batch.placing_errors() if batch else nullcontext():
+        histogram = total.estimate(batch.values if batch else None, decoder=decoder)
         histogram = histogram.denoised() if denoised else histogram
         histogram = histogram.consistent() if consistent else histogram
         histogram = histogram.significant(rate) if significant or fdr else histogram

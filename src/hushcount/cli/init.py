@@ -5,13 +5,16 @@ from typing import Annotated, Any
 
 import typer
 
-from hushcount.cli.common import AsJson, Column, Epsilon, check_output, finish
-from hushcount.errors import BadEntryError, HushcountError
+from hushcount.cli.common import AsJson, Epsilon, check_output, finish
+from hushcount.cli.reading import Flags, read_whole, reads_a_file
+from hushcount.errors import HushcountError
 from hushcount.files.atomic import write_bytes
 from hushcount.mechanisms import MECHANISMS
 from hushcount.survey import Survey
+from hushcount.text import as_text, normal
 
 
+@reads_a_file
 def init(
     epsilon: Epsilon,
     labels: Annotated[Path | None, typer.Argument(help="A file of labels; - is stdin.")] = None,
@@ -29,12 +32,11 @@ def init(
     public_coin: Annotated[
         bool, typer.Option("--public-coin", help="Shorter reports; no shuffling.")
     ] = False,
-    column: Column = None,
     as_json: AsJson = False,
+    *,
+    reading: Flags,
 ) -> None:
     """Make a survey file."""
-    from hushcount.files.tables import read_column
-
     if (labels is None) == (size is None):
         raise HushcountError("give either a file of labels or --size")
     check_output(output, [labels])
@@ -48,11 +50,16 @@ def init(
         "d": d,
         "public_coin": public_coin,
     }
-    domain, lines = read_column(labels, column) if labels else (size, [])
-    try:
-        survey = Survey(domain, epsilon, **options)
-    except BadEntryError as error:
-        raise error.at(f"{labels}, line {lines[error.position]}") from None
+    if labels is None:
+        survey = Survey(size, epsilon, **options)
+    else:
+        batch = read_whole(labels, reading)
+        # As normal text, the same labels give the same survey from any kind of file.
+        texts = [
+            label if (text := as_text(label)) is None else normal(text) for label in batch.values
+        ]
+        with batch.placing_errors():
+            survey = Survey(texts, epsilon, **options)
     if output is None:
         typer.echo(survey.to_json().encode(), nl=False)
         return

@@ -1,7 +1,10 @@
 """Reads report files and tally files, whoever wrote them, into one tally."""
 
+import hashlib
+import os
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -12,6 +15,8 @@ from hushcount.files.rows import RowReader, foreign, pick_columns
 from hushcount.files.store import GROUP_ROWS, VERSION, batch_rows
 from hushcount.survey import Survey
 from hushcount.tally import Tally
+
+_FEW_ROWS = 1000
 
 Progress = Callable[[float, float], None]  # (done, total)
 
@@ -51,10 +56,10 @@ def load_tally(
 ) -> Tally:
     tally, files = Tally(survey), expand(paths)
     sizes = [path.stat().st_size for path in files]
-    done, total = 0, sum(sizes)
+    done, total, holders = 0, sum(sizes), dict[str, Path]()
     for path, size in zip(files, sizes, strict=True):
         try:
-            for share in _add_file(tally, path):
+            for share in _add_file(tally, path, holders):
                 if progress:
                     progress(done + share * size, total)
         except HushcountError as error:
@@ -64,21 +69,37 @@ def load_tally(
                 f"{path} is truncated, corrupt, unreadable or not Parquet: {reason(error)}"
             ) from None
         done += size
+    tally._sources = set(holders)
     return tally
 
 
-def _add_file(tally: Tally, path: Path) -> Iterator[float]:
+def _fingerprint(handle: BinaryIO, path: Path, rows: int, notes: dict[str, str]) -> str:
+    handle.seek(0)
+    digest = hashlib.file_digest(handle, "sha256")  # type: ignore[arg-type]
+    if rows < _FEW_ROWS and "hushcount.version" not in notes:
+        digest.update(os.fsencode(path.name))  # small files from elsewhere may be equal by chance
+    return digest.hexdigest()[:32]
+
+
+def _add_file(tally: Tally, path: Path, holders: dict[str, Path]) -> Iterator[float]:
     """Add a file batch by batch, yielding the share of it that is done."""
     with path.open("rb") as handle:
         footer = pq.read_metadata(handle)
         notes = {key.decode(): value.decode() for key, value in (footer.metadata or {}).items()}
         columns = _columns(tally.survey, footer.schema.to_arrow_schema().names, notes)
+        own = [_fingerprint(handle, path, footer.num_rows, notes)] if footer.num_rows else []
+        for source in own + notes.get("hushcount.sources", "").split():
+            if holders.setdefault(source, path) != path:
+                raise HushcountError(
+                    f"its reports are already in {holders[source]}, so they would count twice"
+                )
         file = pq.ParquetFile(
             handle,
             metadata=footer,
             read_dictionary=["survey"],
             page_checksum_verification=True,
             pre_buffer=False,
+            buffer_size=2**20,
         )
         row, reader = 0, RowReader(tally)
         rows = GROUP_ROWS if "counter" in columns else batch_rows(tally.survey)

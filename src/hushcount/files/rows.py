@@ -47,7 +47,7 @@ class RowReader:
 
     def add(self, batch: pa.RecordBatch) -> None:
         survey, names = self._tally.survey, batch.schema.names
-        if pc.unique(batch["survey"]).to_pylist() not in ([], [survey.id]):
+        if "survey" in names and pc.unique(batch["survey"]).to_pylist() not in ([], [survey.id]):
             ids = batch["survey"].to_pylist()
             position = next(row for row, found in enumerate(ids) if found != survey.id)
             raise BadEntryError("the report", position, foreign(survey, ids[position]))
@@ -75,6 +75,12 @@ class RowReader:
         np.add.at(self._counters, places + ~total, integer_column(counts, "count", MAX_REPORTS + 1))
         if self._counters[places + ~total].max(initial=0) > MAX_REPORTS:
             raise HushcountError("a counter is past the limit of 2^40 reports")
+
+    def unchecked(self) -> tuple[Ints, int]:
+        """The counters and n so far, for when other readers have the rest of the table."""
+        if self._counters is None:
+            return self._tally.counters, self._tally.n
+        return self._counters[1:], int(self._counters[0])
 
     def close(self) -> None:
         if self._counters is not None:

@@ -1,5 +1,6 @@
 """Writes report files and tally files, both Parquet. docs/formats.md specifies them."""
 
+import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -31,7 +32,7 @@ def batch_rows(survey: Survey) -> int:
 
 @contextmanager
 def _writer(
-    file: BinaryIO, survey: Survey, kind: str, empty: Columns
+    file: BinaryIO, survey: Survey, kind: str, empty: Columns, notes: dict[str, str]
 ) -> Iterator[Callable[[Columns], None]]:
     """Writes batches of the columns that `empty` has, beside the survey's id."""
     ids = pa.array([survey.id])
@@ -65,8 +66,14 @@ def _writer(
                 "hushcount.version": str(VERSION),
                 "hushcount.kind": kind,
                 "hushcount.survey": survey.id,
+                **notes,
             }
         )
+
+
+def _nonce() -> dict[str, str]:
+    """Tells a copy of a file from another file that happens to hold the same rows."""
+    return {"hushcount.nonce": secrets.token_hex(16)}
 
 
 def report_columns(survey: Survey, reports: object, users: object) -> Columns:
@@ -79,11 +86,16 @@ def report_columns(survey: Survey, reports: object, users: object) -> Columns:
 
 
 @contextmanager
-def report_writer(survey: Survey, path: Path) -> Iterator[Callable[[object, object], None]]:
+def report_writer(
+    survey: Survey, path: Path, seeded: bool = False
+) -> Iterator[Callable[[object, object], None]]:
     """A function that appends reports and users to a file, which appears when the block ends well."""
     check_survey(survey)
     empty = report_columns(survey, [], None)
-    with atomic(path) as file, _writer(file, survey, "reports", empty) as write:
+    with (
+        atomic(path) as file,
+        _writer(file, survey, "reports", empty, {} if seeded else _nonce()) as write,
+    ):
         yield lambda reports, users: write(report_columns(survey, reports, users))
 
 
@@ -92,10 +104,11 @@ def save_tally(tally: Tally, path: Path) -> None:
         raise HushcountError(f"expected a Tally, not {quote(tally)}")
     counters, none = tally.counters, np.zeros(0, np.int64)
     stand_ins = tally.survey.mechanism.stand_ins
+    notes = _nonce() | {"hushcount.sources": " ".join(sorted(tally._sources))}
     key = "counter" if stand_ins(none) is None else "report"
     with (
         atomic(path) as file,
-        _writer(file, tally.survey, "tally", {key: none, "count": none}) as write,
+        _writer(file, tally.survey, "tally", {key: none, "count": none}, notes) as write,
     ):
         if key == "counter" and tally.n:
             write({key: np.array([TOTAL]), "count": np.array([tally.n])})

@@ -1,0 +1,57 @@
+"""Counting 10^8 reports with Spark, beside `hushcount tally`."""
+
+import os
+import statistics
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from pyspark.sql import SparkSession
+
+import hushcount as hc
+import hushcount.spark as hs
+
+from harness import EPSILON, command, draw, measure, table
+
+os.environ |= {
+    "SPARK_LOCAL_IP": "127.0.0.1",
+    "SPARK_LOCAL_HOSTNAME": "localhost",
+    "PYSPARK_PYTHON": sys.executable,
+}
+words, held, _ = draw(10**7)
+survey, items = hc.Survey(words, EPSILON), hc.Survey(len(words), EPSILON)
+
+with tempfile.TemporaryDirectory() as folder:
+    contract, reports, tally = (Path(folder, name) for name in ("s.json", "reports", "t.parquet"))
+    contract.write_text(survey.to_json())
+    reports.mkdir()
+    for part in range(10):
+        hc.write_reports(survey, items.randomize(held), reports / f"{part}.parquet")
+    alone = statistics.median(command("tally", contract, reports, "-o", tally)[0] for _ in range(3))
+
+    start = time.perf_counter()
+    settings = {
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.driver.host": "127.0.0.1",
+    }
+    spark = (
+        SparkSession.builder.master("local-cluster[2,1,2048]").config(map=settings).getOrCreate()
+    )
+    spark.range(0, 2, numPartitions=2).count()
+    starting = time.perf_counter() - start
+    assert hs.tally(spark.read.parquet(str(reports)), survey) == hc.read_tally(survey, tally)
+    small = measure(lambda: hs.tally(spark.read.parquet(str(reports / "0.parquet")), survey), 3)[0]
+    large = measure(lambda: hs.tally(spark.read.parquet(str(reports)), survey), 3)[0]
+    spark.stop()
+
+table(
+    ("work", "cores", "seconds", "million reports a second"),
+    [
+        ("`hushcount tally`, 10^8 reports", 1, f"{alone:.1f}", f"{100 / alone:.1f}"),
+        ("`spark.tally`, 10^8 reports", 2, f"{large:.1f}", f"{100 / large:.1f}"),
+        ("`spark.tally`, 10^7 reports", 2, f"{small:.1f}", f"{10 / small:.1f}"),
+        ("starting Spark", 2, f"{starting:.1f}", ""),
+    ],
+)

@@ -1,0 +1,76 @@
+"""Turns cells into text. A code page is accepted only where the survey's labels confirm it."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hushcount.errors import BadEntryError, quote
+from hushcount.files.tables.model import Context
+
+CODE_PAGES = (
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1255",
+    "cp1256",
+    "cp1257",
+    "cp1258",
+)
+CODE_PAGES += ("cp874", "cp932", "gbk", "cp949", "cp950", "mac_roman", "cp850", "cp866", "koi8_r")  # type: ignore[assignment]
+
+
+def decode(cells: pa.Array, context: Context) -> pa.Array:
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.dictionary_decode()
+    if "binary" not in str(cells.type):
+        return cells.cast(pa.string()) if pa.types.is_string_view(cells.type) else cells
+    try:
+        return cells.cast(pa.string())
+    except pa.ArrowInvalid:
+        encoded = cells.cast(pa.binary()).dictionary_encode()
+    distinct = encoded.dictionary.to_pylist()
+    odd = [cell for cell in distinct if cell.decode(errors="ignore").encode() != cell]
+    page = _confirmed(odd, context)
+    if page is None:
+        guess = _guess(odd)
+        raise BadEntryError(
+            "the text",
+            pc.index(encoded.indices, distinct.index(odd[0])).as_py(),
+            f"is not UTF-8; if it reads {quote(odd[0].decode(guess, 'replace'))}, pass --encoding {guess}",
+        )
+    texts = {cell: cell.decode(page, "replace") for cell in odd}
+    return pa.array([texts.get(cell) or cell.decode() for cell in distinct], pa.string()).take(
+        encoded.indices
+    )
+
+
+def _confirmed(cells: list[bytes], context: Context) -> str | None:
+    if context.domain is None or not context.domain.has_labels:
+        return None
+    readings = {
+        page: [
+            text if context.knows(text := cell.decode(page, "replace")) else None for cell in cells
+        ]
+        for page in CODE_PAGES
+    }
+    misses = {page: reading.count(None) for page, reading in readings.items()}
+    best = [page for page in CODE_PAGES if misses[page] == min(misses.values())]
+    if any(readings[page] != readings[best[0]] for page in best):
+        return None
+    # A rare code page that fits only some cells may fit them by chance.
+    if misses[best[0]] and not (context.domain.other and best[0] == CODE_PAGES[0]):
+        return None
+    if misses[best[0]] < len(cells):
+        context.note(f"not UTF-8; read as {best[0]}, which fits the labels")
+    return best[0]
+
+
+def _guess(cells: list[bytes]) -> str:
+    from charset_normalizer import from_bytes
+
+    sample = b" ".join(cells[:2000])
+    if 2 * sum(byte > 127 for byte in sample) < len(sample):  # mostly ASCII: a Latin script
+        return CODE_PAGES[0]
+    match = from_bytes(sample, cp_isolation=list(CODE_PAGES)).best()
+    return match.encoding if match else CODE_PAGES[0]

@@ -1,0 +1,106 @@
+"""What the parts of the reader hand to each other."""
+
+import codecs
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from hushcount.arrays import Ints
+from hushcount.domain import Domain
+from hushcount.errors import BadEntryError, HushcountError, quote
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+FORMATS = ("list", "csv", "tsv", "json", "jsonl", "parquet", "xlsx")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The user's flags. None means: work it out."""
+
+    column: str | None = None
+    count_column: str | None = None
+    user_column: str | None = None
+    header: bool | None = None
+    format: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    quotes: bool | None = None
+    sheet: str | None = None
+    skip: int = 0
+    keep_empty: bool = False
+    rows_are_users: bool = False  # so a column of counts that goes unused is worth a note
+
+    def __post_init__(self) -> None:
+        if self.format not in (None, *FORMATS):
+            raise HushcountError(f"--format takes {', '.join(FORMATS)}, not {quote(self.format)}")
+        if self.delimiter in ("tab", r"\t"):
+            object.__setattr__(self, "delimiter", "\t")
+        if self.delimiter is not None and not (
+            len(self.delimiter) == 1 and self.delimiter.isascii() and self.delimiter not in '"\r\n'
+        ):
+            raise HushcountError(
+                f"--delimiter takes one character or 'tab', not {quote(self.delimiter)}"
+            )
+        try:
+            "".encode(codecs.lookup(self.encoding or "utf-8").name)
+        except (LookupError, ValueError):
+            raise HushcountError(
+                f"there is no encoding {quote(self.encoding)}; try cp1252"
+            ) from None
+
+    @property
+    def wanted(self) -> tuple[str | None, str | None, str | None]:
+        return self.column, self.count_column, self.user_column
+
+
+@dataclass
+class Context:
+    options: Options
+    domain: Domain | None
+    notes: list[str] = field(default_factory=list)
+
+    def knows(self, text: str) -> bool:
+        return self.domain is not None and self.domain.knows(text)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A run of rows as the file has them. Text of unknown encoding is still binary."""
+
+    values: "pa.Array"
+    counts: "pa.Array | None"
+    users: "pa.Array | None"
+    place: Callable[[int], str]
+
+    @classmethod
+    def of(
+        cls, picks: Sequence[Any], column: Callable[[Any], Any], place: Callable[[int], str]
+    ) -> "Cells":
+        try:
+            values, counts, users = (None if pick is None else column(pick) for pick in picks)
+        except BadEntryError as error:
+            raise error.at(place(error.position)) from None
+        return cls(values, counts, users, place)
+
+
+@dataclass(frozen=True)
+class Batch:
+    values: Any
+    counts: Ints | None
+    users: Ints | None
+    place: Callable[[int], str]
+
+    @contextmanager
+    def placing_errors(self) -> Iterator[None]:
+        """Refusals of an entry name its file and line."""
+        try:
+            yield
+        except BadEntryError as error:
+            raise error.at(self.place(error.position)) from None

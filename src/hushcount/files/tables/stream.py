@@ -1,0 +1,104 @@
+"""Turns a text file into blocks of UTF-8 with \\n line ends, never holding much of it."""
+
+import codecs
+import io
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any, BinaryIO
+
+from hushcount.errors import HushcountError
+from hushcount.files.tables.model import Context
+
+MAX_LINE = 2**20  # bytes; also the size of a block
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark starts the same
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+class _Replay(io.RawIOBase):
+    def __init__(self, head: bytes, rest: BinaryIO) -> None:
+        self._head, self._rest = io.BytesIO(head), rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._head.read(len(buffer)) or self._rest.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def peek(file: BinaryIO) -> tuple[bytes, BinaryIO]:
+    """The first bytes, and the whole stream again. Works on pipes."""
+    head = file.read(4096)
+    return head, io.BufferedReader(_Replay(head, file))
+
+
+def first_of(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    first = next(blocks, b"")
+    return first, chain([first], blocks)
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    for mark, name in _MARKS.items():
+        if head.startswith(mark):
+            return name
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > max(4 * min(even, odd), len(head) // 64) and len(head) % 2 == 0:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def utf8_blocks(file: BinaryIO, head: bytes, context: Context) -> Iterator[bytes]:
+    """A file that does not say its encoding passes as it is; `decoding` settles its cells."""
+    marked = _marked_encoding(head)
+    encoding = marked if head.startswith(tuple(_MARKS)) else context.options.encoding or marked
+    decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+    lines, after_return, more = 0, False, True
+    while more:
+        block = file.read(MAX_LINE // 3 if decoder else MAX_LINE)
+        more = bool(block)
+        try:
+            block = decoder.decode(block, not more).encode() if decoder else block
+        except UnicodeError as error:
+            before = block[: getattr(error, "start", 0)].decode(str(encoding), "replace")
+            line = lines + before.count("\n") + 1
+            raise HushcountError(
+                f"line {line:,} is not valid {encoding}; name the encoding with --encoding"
+            ) from None
+        ends_in_return, block = block.endswith(b"\r"), block.removeprefix(b"\n" * after_return)
+        after_return = ends_in_return
+        if b"\r" in block:
+            block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if b"\0" in block:
+            line = lines + block.count(b"\n", 0, block.index(b"\0")) + 1
+            raise HushcountError(
+                f"line {line:,} holds a zero byte, so this is not text; "
+                "if it is UTF-16, pass --encoding utf-16-le"
+            )
+        lines += block.count(b"\n")
+        if block:
+            yield block
+
+
+def too_long(line: int) -> HushcountError:
+    return HushcountError(f"line {line:,} is longer than the limit of 1 MiB")
+
+
+def whole_lines(blocks: Iterator[bytes]) -> Iterator[tuple[int, bytes]]:
+    """(the number of its first line, a block that ends with a line end)"""
+    line, rest = 1, b""
+    for block in blocks:
+        end = block.rfind(b"\n") + 1
+        if len(rest) + (block.index(b"\n") if end else len(block)) > MAX_LINE:
+            raise too_long(line)
+        if end:
+            yield line, rest + block[:end]
+            line, rest = line + block.count(b"\n"), b""
+        rest += block[end:]
+    if rest := rest.removesuffix(b"\x1a"):  # DOS's end-of-file mark
+        yield line, rest + b"\n"

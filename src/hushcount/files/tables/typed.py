@@ -1,0 +1,99 @@
+"""Files whose cells have types: Parquet and workbooks."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any, BinaryIO
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from hushcount.errors import BadEntryError, HushcountError, quote
+from hushcount.files.atomic import reason
+from hushcount.files.tables.layout import SAMPLE_ROWS, find, key, lay_out, pick
+from hushcount.files.tables.model import Cells, Context
+from hushcount.text import as_text
+
+
+def texts(values: Sequence[Any]) -> pa.Array:
+    """Python values as a column of text, still in bytes; missing ones are null."""
+    column = []
+    for position, value in enumerate(values):
+        text = as_text(value)
+        if text is None and value is not None and value == value:
+            raise BadEntryError(f"value {quote(value)}", position, "is neither text nor a number")
+        try:
+            column.append(None if text is None else text.encode(errors="surrogateescape"))
+        except UnicodeEncodeError:
+            raise BadEntryError(
+                f"value {quote(value)}", position, "holds a lone surrogate"
+            ) from None
+    return pa.array(column, pa.binary())
+
+
+def row_from(first: int, row: int) -> str:
+    return f"row {first + row:,}"
+
+
+def parquet(file: BinaryIO, context: Context) -> Iterator[Cells]:
+    table = pq.ParquetFile(
+        file, page_checksum_verification=True, pre_buffer=False, buffer_size=2**20
+    )
+    names = table.schema_arrow.names
+    picks = pick(
+        names, [i for i, name in enumerate(names) if not name.startswith("__index_level_")], context
+    )
+    wanted = [None if i is None else names[i] for i in picks]
+    if any(names.count(name) > 1 for name in wanted):
+        raise HushcountError("two columns have the same name; rename one")
+    first = 1
+    for batch in table.iter_batches(
+        2**18, columns=[name for name in wanted if name is not None], use_threads=False
+    ):
+        yield Cells.of(wanted, batch.column, partial(row_from, first))
+        first += len(batch)
+    if first - 1 != table.metadata.num_rows:
+        raise HushcountError("it is corrupt: some of its rows are missing")
+
+
+def workbook(file: BinaryIO, context: Context) -> Iterator[Cells]:
+    rows = _sheet(file, context)[context.options.skip :]
+    top = next((i for i, row in enumerate(rows) if any(cell != "" for cell in row)), 0)
+    layout = lay_out(_sample(rows[top:]), context)
+    if layout:
+        data = rows[top + layout.start :]
+        first = context.options.skip + top + layout.start + 1
+        yield Cells.of(
+            layout.picks, lambda i: texts([row[i] for row in data]), partial(row_from, first)
+        )
+
+
+def _sample(rows: list[list[Any]]) -> list[list[str]]:
+    return [[as_text(cell) or "" for cell in row] for row in rows[:SAMPLE_ROWS]]
+
+
+def _sheet(file: BinaryIO, context: Context) -> list[list[Any]]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    wanted, column = context.options.sheet, context.options.column
+    try:
+        book = CalamineWorkbook.from_filelike(file)
+        names = [name for name in book.sheet_names if wanted is None or key(name) == key(wanted)]
+        sheets = {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names
+        }
+    except CalamineError as error:
+        raise HushcountError(
+            f"it is truncated, corrupt or not a workbook: {reason(error)}"
+        ) from None
+    filled = [name for name in names if sheets[name]] or names[:1]
+    if len(filled) > 1 and column:
+        filled = [
+            name for name in filled if any(find(row, column) for row in _sample(sheets[name][:20]))
+        ] or filled
+    if len(filled) != 1:
+        raise HushcountError(
+            f"choose one of its sheets with --sheet: {', '.join(map(quote, book.sheet_names))}"
+        )
+    if len(names) > 1:
+        context.note(f"read the sheet {quote(filled[0])}")
+    return sheets[filled[0]]

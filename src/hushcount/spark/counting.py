@@ -1,0 +1,69 @@
+"""Tallies and estimates of a frame of reports."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame, types
+
+from hushcount.errors import whole
+from hushcount.spark.frames import carried, load_survey, refusals
+from hushcount.spark.pieces import assemble, count_pieces
+from hushcount.survey import Survey, check_survey
+from hushcount.tally import Tally
+
+_RESULTS = ("value", "count", "stderr", "low", "high", "n")
+
+
+def tally(df: DataFrame, survey: Survey, *, tasks: int | None = None) -> Tally:
+    """The tally of a frame of reports, or of tally rows. `tasks` defaults to the cluster's cores."""
+    with refusals():
+        return assemble(survey, count_pieces(df, survey, {}, tasks).toArrow())
+
+
+def estimate(
+    df: DataFrame,
+    survey: Survey,
+    by: Sequence[str] = (),
+    *,
+    top: int | None = None,
+    values: Sequence[Any] | None = None,
+    tasks: int | None = None,
+) -> DataFrame:
+    """A lazy frame of the columns `by`, then value, count, stderr, low, high and the group's n.
+
+    Each group is decoded on an executor. `top` keeps its largest counts; `values` names the only
+    ones to estimate.
+    """
+    check_survey(survey)
+    keys = carried(df, by, (*_RESULTS, "survey", "report", "user", "counter"))
+    most = None if top is None else whole("top", top, 1, 2**62)
+    chosen = None if values is None else [values] if isinstance(values, str) else list(values)
+    text, shape = survey.to_json(), _results(Tally(survey), chosen, 1).schema
+    kinds = {
+        pa.string(): types.StringType(),
+        pa.int64(): types.LongType(),
+        pa.float64(): types.DoubleType(),
+        pa.bool_(): types.BooleanType(),
+    }
+
+    def decode(pieces: pa.Table) -> pa.Table:
+        table = _results(assemble(load_survey(text), pieces), chosen, most)
+        group = pieces.select(range(len(keys))).take(np.zeros(len(table), np.int64))
+        return pa.table(
+            [*group.columns, *table.columns], [*group.column_names, *table.column_names]
+        )
+
+    pieces = count_pieces(df, survey, keys, tasks)
+    schema = types.StructType(
+        [*keys.values(), *(types.StructField(field.name, kinds[field.type]) for field in shape)]
+    )
+    decoded = pieces.groupBy(*(key.name for key in keys.values())).applyInArrow(decode, schema)
+    return decoded.toDF(*keys, *shape.names)
+
+
+def _results(total: Tally, values: Sequence[Any] | None, top: int | None) -> pa.Table:
+    histogram = total.estimate(values)
+    table = (histogram if top is None else histogram.top(top)).to_arrow()
+    return table.append_column("n", [np.full(len(table), total.n)])

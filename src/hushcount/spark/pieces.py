@@ -1,0 +1,123 @@
+"""Counts reports on the executors.
+
+Each task counts its share of the reports into a local tally and emits that in sparse pieces.
+Pieces are summed by a shuffle, so a task that runs twice counts once, and what moves between
+machines is bounded by the number of tasks times the size of a tally.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import DataFrame, functions, types
+
+from hushcount.arrays import Ints, spans
+from hushcount.errors import BadEntryError, HushcountError, whole
+from hushcount.files.rows import RowReader, foreign, pick_columns
+from hushcount.spark.frames import load_survey, named
+from hushcount.survey import Survey, check_survey
+from hushcount.tally import Tally
+
+_PIECE = 2**18  # counters
+_PIECES = [
+    types.StructField("_piece", types.LongType()),
+    types.StructField("_data", types.BinaryType()),
+]
+
+
+def count_pieces(
+    df: DataFrame, survey: Survey, keys: dict[str, types.StructField], tasks: int | None
+) -> DataFrame:
+    """One row for each group and piece of its tally. Piece -1 holds n."""
+    check_survey(survey)
+    text, groups = survey.to_json(), [key.name for key in keys.values()]
+    names = pick_columns(survey, [name for name in df.columns if name not in keys])
+    # Only a wrong id crosses to Python: the right one would be most of the data.
+    wrong = functions.when(
+        ~df["survey"].eqNullSafe(survey.id),
+        functions.coalesce(df["survey"].cast("string"), functions.lit("null")),
+    )
+    cores = (
+        df.sparkSession.sparkContext.defaultParallelism
+        if tasks is None
+        else whole("tasks", tasks, 1, 10**6)
+    )
+    carried = (named(df, name).alias(key.name) for name, key in keys.items())
+    rows = df.select(*carried, wrong.alias("survey"), *names[1:]).coalesce(cores)
+    if groups:  # so that a task holds one tally at a time
+        rows = rows.sortWithinPartitions(*groups)
+
+    def merge(pieces: pa.Table) -> pa.Table:
+        summed = _sum(pieces["_data"], np.zeros(_PIECE, np.int64))
+        return pieces.slice(0, 1).set_column(len(keys) + 1, "_data", [[_sparse(summed)]])
+
+    schema = types.StructType([*keys.values(), *_PIECES])
+    counted = rows.mapInArrow(lambda batches: _count(load_survey(text), batches, len(keys)), schema)
+    return counted.groupBy(*groups, "_piece").applyInArrow(merge, schema)
+
+
+def _count(
+    survey: Survey, batches: Iterable[pa.RecordBatch], keys: int
+) -> Iterator[pa.RecordBatch]:
+    group, reader = None, RowReader(Tally(survey))
+    for batch in batches:
+        for found in batch["survey"].drop_null()[:1]:
+            raise HushcountError(f"a report {foreign(survey, found.as_py())}")
+        for run in _runs(batch, keys):
+            key = run.select(range(keys)).slice(0, 1)
+            if group is not None and not key.equals(group):
+                yield _emit(group, reader)
+                reader = RowReader(Tally(survey))
+            group = key
+            try:
+                reader.add(run.select(range(keys + 1, run.num_columns)))
+            except BadEntryError as error:
+                raise error.at("a row is invalid") from None
+    if group is not None:
+        yield _emit(group, reader)
+
+
+def _runs(batch: pa.RecordBatch, keys: int) -> Iterator[pa.RecordBatch]:
+    """The runs of rows that agree in the first `keys` columns."""
+    starts = np.arange(len(batch)) == 0
+    for column in batch.columns[:keys]:
+        codes = pc.dictionary_encode(column, null_encoding="encode").indices.to_numpy()
+        starts[1:] |= codes[1:] != codes[:-1]
+    edges = [*np.flatnonzero(starts), len(batch)]
+    return (batch[start:end] for start, end in pairwise(edges))
+
+
+def _sparse(counters: Ints) -> bytes:
+    used = np.flatnonzero(counters)
+    return np.array([used, counters[used]], "<i8").tobytes()
+
+
+def _sum(data: Iterable[pa.Scalar], into: Ints) -> Ints:
+    for piece in data:
+        used, counts = np.frombuffer(piece.as_buffer(), "<i8").reshape(2, -1)
+        into[used] += counts
+    return into
+
+
+def _emit(group: pa.RecordBatch, reader: RowReader) -> pa.RecordBatch:
+    counters, n = reader.unchecked()
+    pieces = {-1: _sparse(np.array([n]))}
+    pieces |= {
+        i: data
+        for i, part in enumerate(spans(len(counters), _PIECE))
+        if (data := _sparse(counters[part]))
+    }
+    keys = [column.take(np.zeros(len(pieces), np.int64)) for column in group.columns]
+    columns = [*keys, pa.array(pieces, pa.int64()), pa.array(pieces.values(), pa.binary())]
+    return pa.record_batch(columns, [*group.schema.names, "_piece", "_data"])
+
+
+def assemble(survey: Survey, pieces: pa.Table) -> Tally:
+    total, n = Tally(survey), np.zeros(1, np.int64)
+    counters = np.zeros(survey.mechanism.counters, np.int64)
+    for piece, data in zip(pieces["_piece"].to_pylist(), pieces["_data"], strict=True):
+        _sum([data], n if piece < 0 else counters[piece * _PIECE :])
+    total._absorb(counters, int(n[0]))
+    return total

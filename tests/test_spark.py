@@ -1,0 +1,192 @@
+"""On a real cluster: two executor processes on loopback."""
+
+import os
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from pyspark import TaskContext
+from pyspark.sql import SparkSession, functions
+
+import hushcount as hc
+import hushcount.spark as hs
+
+from helpers import ROOT, refused
+from mechanisms.cases import NAMES
+
+pytestmark = [
+    pytest.mark.skipif(
+        not shutil.which("java") and "JAVA_HOME" not in os.environ,
+        reason="Spark needs Java 17 or later",
+    ),
+    pytest.mark.xdist_group("spark"),
+    pytest.mark.filterwarnings("ignore:PySpark does not yet"),
+]
+SURVEY = hc.Survey(["cat", "dog", "eel"], 2)
+
+
+@pytest.fixture(scope="module")
+def spark(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+        patch.setenv("SPARK_LOCAL_HOSTNAME", "localhost")
+        patch.setenv("PYSPARK_PYTHON", sys.executable)
+        settings = {
+            "spark.ui.enabled": "false",
+            "spark.ui.showConsoleProgress": "false",
+            "spark.driver.host": "127.0.0.1",
+            "spark.sql.shuffle.partitions": "2",
+            "spark.task.maxFailures": "2",
+            "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+        }
+        session = (
+            SparkSession.builder.master("local-cluster[2,1,1024]")
+            .config(map=settings)
+            .getOrCreate()
+        )
+        yield session
+        session.stop()
+
+
+def fails_once(df, marker):
+    """The same rows, but the first attempt at partition 0 dies after passing all of them on."""
+
+    def work(batches):
+        yield from batches
+        if TaskContext.get().partitionId() == 0 and not Path(marker).exists():
+            Path(marker).touch()
+            raise RuntimeError("a planned failure")
+
+    return df.mapInArrow(work, df.schema)
+
+
+@pytest.mark.parametrize(
+    "options", [*({"mechanism": name} for name in NAMES), {"public_coin": True}], ids=str
+)
+def test_every_scheme_equals_one_machine(spark, here, options):
+    survey, public = hc.Survey(30, 3, **options), "public_coin" in options
+    rows = spark.range(0, 6000, numPartitions=3).selectExpr("id", "id % 3 AS item")
+    assert (
+        hs.randomize(rows, survey, "item", here / "r", user_column="id" if public else None, seed=1)
+        == 6000
+    )
+    local = hc.read_tally(survey, here / "r")
+    assert set(local.estimate().top(3).labels) == {0, 1, 2}
+    hc.write_tally(local, "t.parquet")
+    assert hs.tally(spark.read.parquet(str(here / "r")), survey) == local
+    found = hs.estimate(
+        spark.read.parquet(str(here / "t.parquet")).repartition(2), survey
+    ).toArrow()
+    assert found.drop_columns("n").to_pylist() == local.estimate().to_arrow().to_pylist()
+
+
+def test_groups(spark, here):
+    survey = hc.Survey(300_000, 5)
+    ids = np.arange(40_000)
+    days, lands = ids % 2, np.where(ids % 3 == 0, None, "fr")
+    reports = survey.randomize(days * 299_999, seed=0)
+    pq.write_table(
+        pa.table(
+            {"survey": [survey.id] * len(ids), "report": reports, "the.day": days, "land": lands}
+        ),
+        "r.parquet",
+    )
+    rows = hs.estimate(
+        spark.read.parquet(str(here / "r.parquet")).repartition(3),
+        survey,
+        ["the.day", "land"],
+        top=2,
+    ).collect()
+    assert len(rows) == 8
+    for day in (0, 1):
+        for land in (None, "fr"):
+            local = hc.Tally(survey)
+            local.add(reports[(days == day) & (lands == land)])
+            expected = [
+                row | {"the.day": day, "land": land, "n": local.n}
+                for row in local.estimate().top(2).to_arrow().to_pylist()
+            ]
+            assert [
+                row.asDict() for row in rows if (row["the.day"], row["land"]) == (day, land)
+            ] == expected
+
+
+def test_a_retry_neither_counts_nor_releases_twice(spark, here):
+    rows = spark.range(0, 50_000, numPartitions=2).selectExpr("id", "'cat' AS pet")
+    hs.randomize(fails_once(rows, str(here / "first")), SURVEY, "pet", here / "r", keep=["id"])
+    assert (here / "first").exists()
+    written = pa.concat_tables(map(pq.read_table, (here / "r").rglob("*.parquet")))
+    assert written.column_names == ["survey", "report", "id"]
+    assert sorted(written["id"].to_pylist()) == list(range(50_000))
+    counted = hs.tally(
+        fails_once(spark.read.parquet(str(here / "r")), str(here / "second")), SURVEY
+    )
+    assert (here / "second").exists()
+    assert counted == hc.read_tally(SURVEY, here / "r")
+    with refused("spend ε twice"):
+        hs.randomize(rows, SURVEY, "pet", here / "r")
+
+
+@pytest.mark.parametrize("seed", [None, 5])
+def test_tasks_share_no_random_stream(spark, here, seed):
+    survey = hc.Survey(10**6, 1)
+    hs.randomize(
+        spark.range(0, 400, numPartitions=4).selectExpr("0 AS item"),
+        survey,
+        "item",
+        here / "r",
+        seed=seed,
+    )
+    assert (
+        len(
+            {
+                tuple(pq.read_table(part)["report"].to_pylist())
+                for part in (here / "r").glob("*.parquet")
+            }
+        )
+        == 4
+    )
+
+
+def test_refusals(spark, here):
+    def frame(*rows):
+        return spark.createDataFrame(rows, "survey string, report long")
+
+    with refused("belongs to another survey: its id starts 'abc'"):
+        hs.tally(frame((SURVEY.id, 1), ("abc", 1)), SURVEY)
+    with refused("report 3 is not a whole number from 0 to 2"):
+        hs.tally(frame((SURVEY.id, 3)), SURVEY)
+    with pytest.raises(Exception, match="the report is missing"):
+        hs.estimate(frame((SURVEY.id, None)), SURVEY).collect()
+    assert hs.tally(frame(), SURVEY) == hc.Tally(SURVEY)
+
+    pets = spark.createDataFrame([("cat",), (None,), (" ",), ("secret",)], "pet string")
+    with refused("not in the survey's domain") as error:
+        hs.randomize(pets, SURVEY, "pet", here / "r")
+    assert "secret" not in str(error.value.__context__)
+    assert not list(here.rglob("*.parquet"))
+    with refused("'pet' cannot be carried"):
+        hs.randomize(pets, SURVEY, "pet", here / "s", keep=["pet"])
+    assert (
+        hs.randomize(
+            pets.where(~functions.col("pet").eqNullSafe("secret")), SURVEY, "pet", here / "t"
+        )
+        == 1
+    )
+
+
+def test_the_example_in_the_docs(spark, here):
+    code = re.search(r"```py\n(.*?)```", (ROOT / "docs/scale.md").read_text(), re.DOTALL)[1]
+    visits = spark.createDataFrame([("mon", "cat"), ("tue", "dog")] * 500, "day string, pet string")
+    names = {"spark": spark, "survey": SURVEY, "visits": visits, "folder": str(here / "r")}
+    exec(code, names)
+    assert names["total"].n == 1000
+    assert sorted((row.day, row.value) for row in names["daily"].collect()) == [
+        ("mon", "cat"),
+        ("tue", "dog"),
+    ]
