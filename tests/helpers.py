@@ -83,3 +83,18 @@ def orthogonal(q, vectors, others):
     for a, b in zip(np.transpose(vectors), np.transpose(others), strict=True):
         total = sums[total, products[a[:, None], b]]
     return total == 0
+
+
+def word(seed, index):
+    """SplitMix64, in plain integers."""
+    z = (seed + index * 0x9E3779B97F4A7C15) % 2**64
+    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+    z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
+    return z ^ z >> 31
+
+
+def drawn_words(n, language="en"):
+    """(the words, each user's word, the true counts)"""
+    words, shares = lexicon(language)
+    truth = np.random.default_rng(0).multinomial(n, shares)
+    return words, np.repeat(np.array(words, object), truth), truth

@@ -95,3 +95,23 @@ def test_no_reports_and_no_items():
         assert not histogram.consistent().counts.any()
         assert not histogram.denoised().counts.any()
         assert len(histogram.significant()) == histogram.noise_floor == 0
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("epsilon", [7, 12])
+def test_denoising_does_no_harm_where_there_is_little_noise(name, epsilon):
+    survey, truth = (
+        hc.Survey(200, epsilon, mechanism=name),
+        np.r_[np.full(30, 3), np.zeros(170, int)],
+    )
+    raws = [
+        tally_of(survey, np.repeat(np.arange(200), truth), seed).estimate() for seed in range(20)
+    ]
+    assert sum(mse(raw.denoised(), truth) for raw in raws) <= 1.1 * sum(
+        mse(raw, truth) for raw in raws
+    )
+
+
+def test_a_value_asked_for_twice_keeps_its_users():
+    counts = tally_of(hc.Survey(10, 20), [0] * 1000).estimate([0, 0, 1]).consistent().counts
+    np.testing.assert_allclose(counts, [1000, 1000, 0], atol=0.01)

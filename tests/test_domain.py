@@ -75,7 +75,7 @@ def test_bad_items(bad):
         (["a"], "from 2 to 2\\^28 items, not 1"),
         (2**28 + 1, "268,435,456, not 268435457"),
         (2.5, "not 2.5"),
-        ("abc", "list of labels or a size"),
+        ("abc", "list of labels, a size"),
         ({"a", "b"}, "fixed order"),
         (np.zeros((2, 2)), "one column"),
     ],

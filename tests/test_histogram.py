@@ -49,3 +49,17 @@ def test_to_arrow(histogram):
     assert table["value"] == list("abcde")
     assert table["low"] == histogram.interval()[0].tolist()
     assert hc.Tally(hc.Survey([9, 4], 1)).estimate().to_arrow()["value"].to_pylist() == [9, 4]
+
+
+@pytest.mark.parametrize(
+    ("name", "k", "epsilon"), [("rr", 20_000, 10), ("rappor", 500, 12), ("rhr", 500, 12)]
+)
+@pytest.mark.parametrize("holders", [2, 5, 12])
+def test_coverage_of_items_with_a_few_holders(name, k, epsilon, holders):
+    """Of 2,000 intervals at a true 95%, fewer than 92.5% cover less than once in 10^6."""
+    survey = hc.Survey(k, epsilon, mechanism=name)
+    values = np.repeat(np.arange(500), holders)
+    ends = np.array(
+        [tally_of(survey, values, seed).estimate(range(500)).interval() for seed in range(4)]
+    )
+    assert np.mean((ends[:, 0] <= holders) & (holders <= ends[:, 1])) > 0.925

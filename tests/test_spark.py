@@ -85,6 +85,22 @@ def test_every_scheme_equals_one_machine(spark, here, options):
     assert found.drop_columns("n").to_pylist() == local.estimate().to_arrow().to_pylist()
 
 
+def test_strings(spark, here):
+    survey = hc.Survey(hc.Strings(discover_bytes=4), 8)
+    rows = spark.range(6000).selectExpr(
+        "element_at(array('', 'да', 'longer'), cast(id % 3 + 1 AS int)) AS word"
+    )
+    assert hs.randomize(rows, survey, "word", here / "r", seed=0) == 6000
+    reports, local = spark.read.parquet(str(here / "r")), hc.read_tally(survey, here / "r")
+    assert set(hc.discover(local).labels) == {"", "да", "long…"}
+    for values, expected in (
+        (None, hc.discover(local)),
+        (["да", "no"], local.estimate(["да", "no"])),
+    ):
+        found = hs.estimate(reports, survey, values=values).toArrow().drop_columns("n")
+        assert found.to_pylist() == expected.to_arrow().to_pylist()
+
+
 def test_groups(spark, here):
     survey = hc.Survey(300_000, 5)
     ids = np.arange(40_000)

@@ -1,5 +1,6 @@
 """Private frequency estimation: one ε-locally private report a device, and the histogram back."""
 
+from hushcount.discovery import discover
 from hushcount.errors import HushcountError
 from hushcount.files import read_tally, write_reports, write_tally
 from hushcount.histogram import Histogram
@@ -7,6 +8,7 @@ from hushcount.planning import plan
 from hushcount.privacy.audit import audit
 from hushcount.privacy.shuffle import shuffled_epsilon
 from hushcount.simulation import compare
+from hushcount.strings import Strings
 from hushcount.survey import Survey
 from hushcount.tally import Tally
 from hushcount.wire import pack_reports, unpack_reports
@@ -16,10 +18,12 @@ __version__ = "0.1.0"
 __all__ = [
     "Histogram",
     "HushcountError",
+    "Strings",
     "Survey",
     "Tally",
     "audit",
     "compare",
+    "discover",
     "pack_reports",
     "plan",
     "read_tally",

@@ -20,7 +20,7 @@ def project(counts: Floats, n: int, complete: bool) -> Floats:
     return np.asarray(np.maximum(counts - (cut if complete else max(cut, 0)), 0))
 
 
-def shrink(counts: Floats, null_variance: Floats, slope: float, n: int) -> Floats:
+def shrink(counts: Floats, null_variance: Floats, slope: float, step: float, n: int) -> Floats:
     """Each count's posterior mean, under the prior that best explains all of the counts.
 
     The noise on a true count x is taken as normal, with variance null_variance + slope·x. The
@@ -28,7 +28,10 @@ def shrink(counts: Floats, null_variance: Floats, slope: float, n: int) -> Float
     """
     result = np.clip(counts, 0, n)
     spread = np.sqrt(null_variance)
-    near = np.flatnonzero((counts < _MODELLED * spread) & (spread > 0))
+    # The model does not fit noise that is well under one `step`, the worth of a hit; nor an item
+    # that fills its block alone, and so has much less noise than an empty one there.
+    fits = (spread > 0.4 * step) & (null_variance + slope * result > 0.75 * null_variance)
+    near = np.flatnonzero(fits & (counts < _MODELLED * spread))
     if not near.size:
         return result
     spread = spread[near]

@@ -3,7 +3,7 @@
 import difflib
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from itertools import repeat
 from numbers import Real
@@ -23,7 +23,38 @@ _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 
 
 class Domain(ABC):
+    has_labels: bool
+    other: bool
+    discover_bytes: int | None = None
+
+    @abstractmethod
+    def items(self, values: object) -> Array:
+        """What the mechanism randomises: one row for each value."""
+
+    @abstractmethod
+    def select(self, values: object) -> tuple[Array | None, Callable[[Ints], Array]]:
+        """(the items to estimate, or None for all; the labels of rows of that estimate)"""
+
+    @abstractmethod
+    def examples(self) -> list[Any]:
+        """Two values for an audit to tell apart."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]: ...
+
+    def knows(self, text: str) -> bool:
+        """Whether a text matches a label."""
+        return False
+
+    def resembles(self, text: str) -> bool:
+        """Whether an unlisted text could be a mistyped label."""
+        return False
+
+
+class Listed(Domain):
     """`listed` labels, and with `other` a last item that takes every unlisted value."""
+
+    has_labels = True
 
     def __init__(self, listed: int, other: bool) -> None:
         self.listed, self.other = listed, other
@@ -41,9 +72,6 @@ class Domain(ABC):
 
     @abstractmethod
     def _listed_labels(self, items: Ints) -> Array: ...
-
-    @abstractmethod
-    def describe(self) -> dict[str, Any]: ...
 
     def _exact(self, entries: list[Any]) -> Ints:
         """A quick first pass. What it leaves unlisted goes through the whole rule."""
@@ -66,18 +94,16 @@ class Domain(ABC):
             raise source.refuse(found < 0, problem if text is None else self._hint(normal(text)))
         return source.expand(found)
 
-    has_labels = True
+    def select(self, values: object) -> tuple[Array | None, Callable[[Ints], Array]]:
+        if values is None:
+            return None, self.labels
+        items = self.items(values, strict=True).copy()
+        return items, lambda rows: self.labels(items[rows])
 
     def knows(self, text: str) -> bool:
-        """Whether a text matches a label."""
         return self._find(normal(text)) >= 0
 
-    def resembles(self, text: str) -> bool:
-        """Whether an unlisted text could be a mistyped label."""
-        return False
-
     def examples(self) -> list[Any]:
-        """Two values for an audit to tell apart."""
         return list(self.labels(np.array([0, self.k - 1])))
 
     def labels(self, items: Ints) -> Array:
@@ -88,7 +114,7 @@ class Domain(ABC):
         return labels
 
 
-class Range(Domain):
+class Range(Listed):
     """The integers 0 … size-1, each its own label."""
 
     def __init__(self, size: object, other: bool) -> None:
@@ -120,7 +146,7 @@ class Range(Domain):
         return {"type": "range", "size": self.listed, "other": self.other}
 
 
-class Labels(Domain):
+class Labels(Listed):
     """A list of labels. They are matched as text; if all were integers, results show integers."""
 
     def __init__(self, labels: object, other: bool) -> None:
@@ -211,7 +237,7 @@ def _label_text(label: object, position: int) -> str:
     return text
 
 
-def make_domain(domain: object, other: object) -> Domain:
+def make_domain(domain: object, other: object) -> Listed:
     if not isinstance(other, bool | np.bool_):
         raise HushcountError(f"other must be True or False, not {quote(other)}")
     if isinstance(domain, Real):
@@ -219,11 +245,13 @@ def make_domain(domain: object, other: object) -> Domain:
     if isinstance(domain, set | frozenset):
         raise HushcountError("labels need a fixed order, which a set lacks; pass sorted(labels)")
     if isinstance(domain, str | bytes) or not isinstance(domain, Iterable):
-        raise HushcountError(f"the domain must be a list of labels or a size, not {quote(domain)}")
+        raise HushcountError(
+            f"the domain must be a list of labels, a size or Strings(), not {quote(domain)}"
+        )
     return Labels(domain, bool(other))
 
 
-def restore_domain(described: dict[str, Any]) -> Domain:
+def restore_domain(described: dict[str, Any]) -> Listed:
     kind, labels, other = (described.get(key) for key in ("type", "labels", "other"))
     if kind == "range":
         return make_domain(whole("size", described.get("size"), 1, MAX_ITEMS), other)

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hushcount import denoise, display
-from hushcount.arrays import Array, Floats, Ints
+from hushcount.arrays import Array, Flags, Floats, Ints
 from hushcount.errors import HushcountError, probability, whole
 from hushcount.mechanisms.estimator import Estimates
+from hushcount.strings import Cut
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -53,6 +54,11 @@ class Histogram:
     def labels(self) -> Array:
         return self._label(self._rows)
 
+    @property
+    def cut(self) -> Flags:
+        """Which labels stand for all strings that go on past a prefix. They end in "…"."""
+        return np.array([isinstance(label, Cut) for label in self.labels], bool)
+
     @cached_property
     def stderr(self) -> Floats:
         """The exact standard errors, taken at the estimated counts; NaN if these are biased."""
@@ -63,7 +69,7 @@ class Histogram:
     @cached_property
     def noise_floor(self) -> float:
         """The level that noise alone passes, on any of the items, in at most one survey of 20."""
-        return self._estimates.noise_floor(0.05 / max(len(self._all), 1))
+        return self._estimates.noise_floor(0.05 / max(self._estimates.tested, 1))
 
     def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
         """(low, high): each true count lies in its own interval with probability `level`."""
@@ -73,11 +79,16 @@ class Histogram:
                 f"{self.method} counts are biased, so no interval around them holds; "
                 "take intervals from the histogram that `estimate` returned"
             )
-        # Noise of only a hit or two is far from normal, and needs a continuity correction.
-        step = self._estimates.step
-        coarse = (self.stderr > 0) & (self.stderr**2 < 2.5 * step**2)
-        margin = quantile * self.stderr + coarse * (step / 2)
-        return self.counts - margin, self.counts + margin
+        low, high = self.counts - quantile * self.stderr, self.counts + quantile * self.stderr
+        # Noise of only a hit or two is far from normal. It needs a continuity correction, and must
+        # allow, as a score interval does, for counts whose noise is larger than the estimate's.
+        step, lean = self._estimates.step, quantile * self._estimates.slope / 2
+        few = np.flatnonzero(self.stderr**2 < 2.5 * step**2 * bool(self.n))
+        for end, sign in ((low, -1), (high, 1)):
+            rise = max(sign * lean, 0)
+            spread = np.sqrt(self.stderr[few] ** 2 + rise * step / quantile + rise**2)
+            end[few] = self.counts[few] + sign * (step / 2 + quantile * (rise + spread))
+        return low, high
 
     def top(self, m: int = 10) -> "Histogram":
         """The m largest counts, largest first; equal counts keep their order."""
@@ -101,13 +112,22 @@ class Histogram:
         method = (
             "consistent" if self.method in (UNBIASED, "consistent") else "denoised and consistent"
         )
-        return self._adjust(method, denoise.project(self._all, self.n, self._estimates.complete))
+        if self._estimates.complete:
+            return self._adjust(method, denoise.project(self._all, self.n, True))
+        # A value that was asked for twice has its users only once.
+        labels = self._label(np.arange(len(self._all)))
+        last = {label: row for row, label in enumerate(labels)}
+        distinct, projected = list(last.values()), np.empty(len(labels))
+        projected[distinct] = denoise.project(self._all[distinct], self.n, False)
+        return self._adjust(method, projected[[last[label] for label in labels]])
 
     def denoised(self) -> "Histogram":
         """Counts near the noise, shrunk by empirical Bayes. Closer to the truth, but biased."""
         raw = self._estimates
         variance = raw.null_variance(np.arange(len(raw.counts)))
-        return self._adjust("denoised", denoise.shrink(raw.counts, variance, raw.slope, self.n))
+        return self._adjust(
+            "denoised", denoise.shrink(raw.counts, variance, raw.slope, raw.step, self.n)
+        )
 
     def _adjust(self, method: str, counts: Floats) -> "Histogram":
         return Histogram(self.survey, self._estimates, self._label, self._chosen, (method, counts))
@@ -129,7 +149,12 @@ class Histogram:
             if self.biased
             else [self.stderr, *self.interval(level)]
         )
-        return pa.table([values, self.counts, *errors], ["value", "count", "stderr", "low", "high"])
+        table = pa.table(
+            [values, self.counts, *errors], ["value", "count", "stderr", "low", "high"]
+        )
+        return (
+            table.append_column("cut", [self.cut]) if self.survey.domain.discover_bytes else table
+        )
 
     def plot(self, top: int = 20, ax: "Axes | None" = None) -> "Axes":
         """Draw the largest counts with their intervals, on `ax` or in a new pyplot figure."""

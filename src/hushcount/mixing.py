@@ -2,18 +2,21 @@
 
 import numpy as np
 
-from hushcount.arrays import Words
+from hushcount.arrays import Ints, Words
 
 GAMMA = 0x9E3779B97F4A7C15
 
 
 def mix(words: Words) -> Words:
     """SplitMix64's output function: a bijection on 64-bit words."""
-    words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return words ^ (words >> np.uint64(31))
+    words = words ^ words >> np.uint64(30)
+    words *= np.uint64(0xBF58476D1CE4E5B9)
+    words ^= words >> np.uint64(27)
+    words *= np.uint64(0x94D049BB133111EB)
+    words ^= words >> np.uint64(31)
+    return words
 
 
-def word(seeds: Words, index: int) -> Words:
+def word(seeds: Words, index: int | Ints) -> Words:
     """Output number `index`, counted from 1, of the SplitMix64 stream of each seed."""
-    return mix(seeds + np.uint64(index * GAMMA % 2**64))
+    return mix(seeds + np.atleast_1d(index).astype(np.uint64) * np.uint64(GAMMA))

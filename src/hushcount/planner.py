@@ -7,6 +7,7 @@ from hushcount.errors import HushcountError, quote
 from hushcount.limits import counter_budget
 from hushcount.mechanisms import WITH_PUBLIC_COINS, family
 from hushcount.mechanisms.base import Mechanism
+from hushcount.mechanisms.hashed import Hashed, least_buckets
 
 AUTO = ("rr", "pgr", "hpgr", "ss")  # of equal ones, the first wins
 AUTO_BITS = 256
@@ -21,16 +22,36 @@ def resolve(
         best = best_of(auto_families(public_coin), k, epsilon, counter_budget(k), AUTO_BITS)
         assert best is not None  # RR and HPGR fit every k
         return best
+    return _choose(
+        k,
+        epsilon,
+        name,
+        options,
+        public_coin,
+        counter_budget(k),
+        "ss" if "d" in options else "hpgr",
+    )
+
+
+def _choose(
+    k: int,
+    epsilon: float,
+    name: str,
+    options: dict[str, Any],
+    public_coin: bool,
+    budget: int,
+    auto: str,
+) -> Mechanism:
     if name == "auto":
-        best = resolve(k, epsilon, "ss" if "d" in options else "hpgr", options, public_coin)
+        best = _choose(k, epsilon, auto, options, public_coin, budget, auto)
         single = best.name == "hpgr" and best.blocks == 1
-        return resolve(k, epsilon, "pgr", options, public_coin) if single else best
+        return _choose(k, epsilon, "pgr", options, public_coin, budget, auto) if single else best
     chosen = family(name, public_coin)
     for option in options:
         if option not in chosen.options:
             takes = ", ".join(chosen.options) or "none"
             raise HushcountError(f"{name} has no parameter {quote(option)}; it takes {takes}")
-    return chosen.choose(k, epsilon, counter_budget(k), **options)
+    return chosen.choose(k, epsilon, budget, **options)
 
 
 def auto_families(public_coin: bool) -> list[type[Mechanism]]:
@@ -54,4 +75,17 @@ def best_of(
         shortest += [last] if last else []
     return min(
         shortest, key=lambda mechanism: (mechanism.report_bits, float(f"{mechanism.mse(1):.8e}"))
+    )
+
+
+def resolve_hashed(
+    levels: int, epsilon: float, name: str, options: dict[str, Any], public_coin: bool = False
+) -> Hashed:
+    """The mechanism of a survey of strings."""
+    options = {option: value for option, value in options.items() if value is not None}
+    k = least_buckets(epsilon)
+    if options.keys() >= {"q", "t"}:  # the user has chosen the number of buckets
+        k, options = 2, {"h": 1} | options
+    return Hashed.around(
+        _choose(k, epsilon, name, options, public_coin, 4 * least_buckets(epsilon), "hpgr"), levels
     )

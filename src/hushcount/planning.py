@@ -6,8 +6,6 @@ from functools import cache
 from math import ceil, inf, sqrt
 from typing import Any
 
-import numpy as np
-
 from hushcount import display
 from hushcount.errors import HushcountError, probability, quote, real, whole
 from hushcount.limits import (
@@ -21,8 +19,9 @@ from hushcount.limits import (
 )
 from hushcount.mechanisms import MECHANISMS
 from hushcount.mechanisms.base import Mechanism
-from hushcount.planner import AUTO_BITS, auto_families, best_of
+from hushcount.planner import AUTO_BITS, auto_families, best_of, resolve_hashed
 from hushcount.privacy.shuffle import CAVEAT, central_epsilon, shuffled_delta
+from hushcount.strings import StringDomain, Strings
 
 _STEPS = 1000  # ε is solved to three decimals
 
@@ -46,7 +45,7 @@ class Option:
 
 @dataclass(frozen=True)
 class Plan:
-    size: int
+    size: int | Strings
     epsilon: float
     users: int
     recommended: Option
@@ -63,19 +62,27 @@ class Plan:
                 "*" * (o == self.recommended),
                 o,
                 display.figure(o.stderr),
-                f"{o.rarest:,.0f}",
+                f"{o.rarest:,.0f}" if o.rarest <= self.users else "none",
                 f"{o.report_bits:,}",
                 display.size(o.memory),
             )
             for o in self.options
         ]
+        if isinstance(self.size, Strings):
+            limit = self.size.discover_bytes
+            counted, flags = (
+                "Any strings",
+                "--strings" + (f" --discover-bytes {limit}" if limit else ""),
+            )
+        else:
+            counted, flags = f"{self.size:,} items", f"--size {self.size}"
         lines = [
-            f"{self.size:,} items, {self.users:,} users, ε = {self.epsilon:g}\n",
+            f"{counted}, {self.users:,} users, ε = {self.epsilon:g}\n",
             display.table(
                 ("", "mechanism", "stderr", "rarest item", "bits", "memory"), rows, (0, 1)
             ),
             "\nThe rarest item is the least count that can be told from noise.",
-            f"Recommended: hushcount init --size {self.size} --epsilon {self.epsilon:g} "
+            f"Recommended: hushcount init {flags} --epsilon {self.epsilon:g} "
             f"--mechanism {self.recommended}",
         ]
         if self.shuffled_epsilon is not None:
@@ -85,7 +92,7 @@ class Plan:
 
 
 def plan(
-    size: float,
+    size: float | Strings,
     epsilon: float | None = None,
     users: float | None = None,
     *,
@@ -95,15 +102,22 @@ def plan(
     max_bits: int | None = None,
     max_memory: float | None = None,
 ) -> Plan:
-    """Compare the mechanisms for `size` items, and recommend one.
+    """Compare the mechanisms for `size` items or for `Strings()`, and recommend one.
 
     Give `epsilon` and `users`. Or give one of them and the wanted standard `error`, as a share
     of the users, to
     solve for the other. Or give `users` and the wanted `shuffled_epsilon`, to solve for the
     largest local ε.
     """
-    k, delta = whole("size", size, 2, MAX_ITEMS), probability("delta", delta)
-    caps = _Caps(k, max_bits, max_memory)
+    k, delta = (
+        size if isinstance(size, Strings) else whole("size", size, 2, MAX_ITEMS),
+        probability("delta", delta),
+    )
+    caps = (
+        _Caps(k, max_bits, max_memory)
+        if isinstance(k, int)
+        else _StringCaps(k, max_bits, max_memory)
+    )
     n = None if users is None else whole("users", users, 1, MAX_REPORTS)
     choose = cache(lambda epsilon: caps.recommend(epsilon, shuffled_epsilon is None))
     given = [goal is not None for goal in (epsilon, users, error, shuffled_epsilon)]
@@ -189,13 +203,30 @@ class _Caps:
         return [mechanism for mechanism in found if mechanism]
 
 
+class _StringCaps:
+    """A survey of strings has one design for each ε, which fits the caps or does not."""
+
+    def __init__(self, strings: Strings, max_bits: int | None, max_memory: float | None) -> None:
+        self._levels = len(StringDomain(strings).levels)
+        self._bits = inf if max_bits is None else whole("max_bits", max_bits, 1, 2**62)
+        self._memory = inf if max_memory is None else _positive("max_memory", max_memory)
+
+    def recommend(self, epsilon: float, allow_public: bool) -> Mechanism:
+        return resolve_hashed(self._levels, epsilon, "auto", {})
+
+    def all_options(self, best: Mechanism) -> list[Mechanism]:
+        if best.report_bits > self._bits or 8 * best.counters > self._memory:
+            raise HushcountError(
+                f"a survey of strings at ε = {best.epsilon:g} needs {best.report_bits} bits "
+                f"a report and {8 * best.counters:,} bytes, which is past the caps"
+            )
+        return [best]
+
+
 def _option(mechanism: Mechanism, n: int) -> Option:
     parameters = {name: getattr(mechanism, name) for name in mechanism.options}
     parameters |= {"public_coin": True} if mechanism.public_coin else {}
-    floor = mechanism.estimator.noise_floor(
-        np.array([ceil(n / mechanism.blocks)]), n, 0.05 / mechanism.k
-    )
-    rarest = float(max(1, ceil(floor)))
+    rarest = float(max(1, ceil(mechanism.noise_floor(n))))
     return Option(
         mechanism.name,
         parameters,

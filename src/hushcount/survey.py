@@ -13,8 +13,10 @@ from hushcount.errors import HushcountError, quote
 from hushcount.limits import check_epsilon
 from hushcount.mechanisms import family
 from hushcount.mechanisms.base import Mechanism
-from hushcount.planner import resolve
+from hushcount.mechanisms.hashed import Hashed
+from hushcount.planner import resolve, resolve_hashed
 from hushcount.randomness import Source
+from hushcount.strings import StringDomain, Strings
 from hushcount.text import fault
 
 FORMAT, VERSION = "hushcount-survey", 1
@@ -23,8 +25,8 @@ FORMAT, VERSION = "hushcount-survey", 1
 class Survey:
     """What is counted, how privately, and by which mechanism. Immutable.
 
-    `domain` is a list of labels, or a number k for the items 0 … k-1. `other=True` adds a last
-    item that takes every unlisted value. Parameters that are left out, such as `q` and `h`, are
+    `domain` is a list of labels, a number k for the items 0 … k-1, or `Strings()`. `other=True`
+    adds a last item that takes every unlisted value. Parameters that are left out, such as `q` and `h`, are
     chosen for the least error.
 
     >>> survey = Survey(["red", "green", "blue"], epsilon=2)
@@ -43,8 +45,19 @@ class Survey:
         public_coin: bool = False,
         **parameters: Any,
     ) -> None:
-        epsilon, values = check_epsilon(epsilon), make_domain(domain, other)
-        self._bind(values, resolve(values.k, epsilon, mechanism, parameters, public_coin), name)
+        epsilon = check_epsilon(epsilon)
+        if isinstance(domain, Strings):
+            if other:
+                raise HushcountError("a survey of strings takes every string, so it has no `other`")
+            strings = StringDomain(domain)
+            self._bind(
+                strings,
+                resolve_hashed(len(strings.levels), epsilon, mechanism, parameters, public_coin),
+                name,
+            )
+        else:
+            listed = make_domain(domain, other)
+            self._bind(listed, resolve(listed.k, epsilon, mechanism, parameters, public_coin), name)
 
     def _bind(self, domain: Domain, mechanism: Mechanism, name: object) -> None:
         problem = fault(name) if isinstance(name, str) else name is not None and "is not text"
@@ -112,13 +125,8 @@ class Survey:
     def from_json(cls, text: str | bytes) -> "Survey":
         """Load a survey, checking that its parameters really give the ε that it states."""
         content = _parse(text)
-        domain = restore_domain(content["domain"])
-        described = content["mechanism"]
-        mechanism = family(described.get("name"), described.get("public_coin", False)).restore(
-            domain.k, check_epsilon(content.get("epsilon")), described
-        )
         survey = cls.__new__(cls)
-        survey._bind(domain, mechanism, content.get("name"))
+        survey._bind(*_restore(content), content.get("name"))
         _check_same(content, survey._describe())
         return survey
 
@@ -136,6 +144,18 @@ class Survey:
 def check_survey(survey: object) -> None:
     if not isinstance(survey, Survey):
         raise HushcountError(f"expected a Survey, not {quote(survey)}")
+
+
+def _restore(content: dict[str, Any]) -> tuple[Domain, Mechanism]:
+    described, epsilon = content["mechanism"], check_epsilon(content.get("epsilon"))
+    kind = family(described.get("name"), described.get("public_coin", False))
+    if content["domain"].get("type") == "strings":
+        strings = StringDomain(Strings(content["domain"].get("discover_bytes")))
+        return strings, Hashed.around(
+            kind.restore(2, epsilon, described), len(strings.levels), described.get("hashes")
+        )
+    listed = restore_domain(content["domain"])
+    return listed, kind.restore(listed.k, epsilon, described)
 
 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -71,15 +71,10 @@ class Tally:
         return self._n + more
 
     def estimate(self, values: object = None, *, decoder: str = "auto") -> Histogram:
-        """Unbiased counts of every item, or of the given values alone."""
-        survey = self._survey
-        items = None if values is None else survey.domain.items(values, strict=True).copy()
-        estimates = survey.mechanism.estimate(self._counters, self._n, items, decoder)
-        return Histogram(
-            survey,
-            estimates,
-            lambda rows: survey.domain.labels(rows if items is None else items[rows]),
-        )
+        """Unbiased counts of every item, or of the given values (candidates) alone."""
+        items, label = self._survey.domain.select(values)
+        estimates = self._survey.mechanism.estimate(self._counters, self._n, items, decoder)
+        return Histogram(self._survey, estimates, label)
 
     def __add__(self, other: "Tally") -> "Tally":
         if not isinstance(other, Tally):

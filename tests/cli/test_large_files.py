@@ -106,3 +106,10 @@ def test_a_tally_remembers_its_files(cli):
     assert hc.read_tally(survey, "month.parquet").n == 3
     with refused("would count twice"):
         hc.read_tally(survey, "month.parquet") + hc.read_tally(survey, "tue.parquet")
+
+
+def test_a_row_of_totals_is_not_taken_for_users(cli):
+    Path("v.csv").write_text("pet,n\ncat,1.2E+03\ndog,5\nTotal,1205\n")
+    assert "line 4: 'Total' is the sum" in cli.refuses(
+        "randomize s.json v.csv --count-column n -o r.parquet"
+    )

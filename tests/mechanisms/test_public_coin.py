@@ -11,7 +11,7 @@ import scipy.stats
 
 import hushcount as hc
 
-from helpers import exp_bounds, orthogonal, points, refused
+from helpers import exp_bounds, orthogonal, points, refused, word
 
 SHAPES = [(3, 3, 1), (2, 3, 3), (4, 3, 2), (5, 2, 1)]
 shapes = pytest.mark.parametrize(("q", "t", "h"), SHAPES)
@@ -67,12 +67,6 @@ def test_epsilon_holds_for_every_fixed_coin(q, t, h):
 
 
 def test_the_coin_follows_the_documented_derivation():
-    def word(seed, index):
-        z = (seed + index * 0x9E3779B97F4A7C15) % 2**64
-        z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
-        z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
-        return z ^ z >> 31
-
     assert word(0, 1) == 0xE220A8397B1DCDAF  # SplitMix64's first output from the seed 0
     survey, users = build(4, 3, 2), [*range(200), 2**63 - 1]
     for user, coin in zip(users, survey.mechanism.coins(np.array(users)), strict=True):
@@ -116,6 +110,11 @@ def test_bad_users(users, message, here):
         hc.write_reports(survey, [0, 1], "r.parquet", users=users)
     assert tally == hc.Tally(survey)
     assert not list(here.iterdir())
+
+
+def test_users_who_share_one_number_are_refused():
+    with refused("repeats"):
+        hc.Tally(build(3, 3, 1)).add([0] * 100, users=[7] * 100)
 
 
 def test_private_coins_take_no_users():

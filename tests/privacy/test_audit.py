@@ -102,3 +102,18 @@ def test_the_command(cli):
     assert "trusted shuffler" in cli("audit s.json --users 1e5 --seed 0 --trials 1e4")
     result = json.loads(cli("audit s.json --values 3 4 --seed 0 --confidence 0.9999 --json"))
     assert 2.7 < result["lower_bound"] < result["exact_epsilon"] <= 3
+
+
+@pytest.mark.parametrize(
+    "client",
+    [lambda v: [-1] * (1 + v), lambda v: {"r": np.r_[np.zeros(1000, int), v, np.zeros(9, int)]}],
+)
+def test_no_part_of_an_output_is_overlooked(client):
+    assert hc.audit(client, (0, 1), epsilon=1, trials=300).passed is False
+
+
+def test_an_audit_that_proves_nothing_says_so():
+    assert hc.audit(lambda value: value, (0, 1), trials=300).passed is None
+    assert "says little" in str(hc.audit(hc.Survey(10**5, 1, mechanism="rr"), trials=1000, seed=0))
+    with refused("must differ"):
+        hc.audit(hc.Survey(["a", "b"], 1), ("a", " A"))

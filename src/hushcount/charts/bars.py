@@ -37,7 +37,9 @@ def bars(
         y + shift,
         histogram.counts,
         height,
-        xerr=None if histogram.biased else histogram.interval(level)[1] - histogram.counts,
+        xerr=None
+        if histogram.biased
+        else abs(np.array(histogram.interval(level)) - histogram.counts),
         color=BLUE,
         error_kw={"linewidth": 1, "capsize": 2},
         label=f"{histogram.method} (biased)"

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import hushcount
-from hushcount.cli import audit, compare, demo, estimate, init, plan, randomize, tally
+from hushcount.cli import audit, compare, demo, discover, estimate, init, plan, randomize, tally
 from hushcount.errors import HushcountError
 from hushcount.files.atomic import reason
 from hushcount.text import printable
@@ -24,6 +24,7 @@ for command in (
     randomize.randomize,
     tally.tally,
     estimate.estimate,
+    discover.discover,
     audit.audit,
     compare.compare,
 ):

@@ -21,6 +21,10 @@ Inputs = Annotated[
 Epsilon = Annotated[float, typer.Option("--epsilon", "-e", help="The privacy loss ε, 0.01 to 20.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 Delta = Annotated[float, typer.Option(help="The δ that goes with ε after shuffling.")]
+AnyStrings = Annotated[bool, typer.Option("--strings", help="Count any strings, with no list.")]
+DiscoverBytes = Annotated[
+    int | None, typer.Option(help="With --strings: allow discovery, up to this length.")
+]
 
 
 def load_survey(path: Path) -> Survey:

@@ -5,11 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
-from hushcount.cli.common import AsJson, Epsilon, check_output, finish
+from hushcount.cli.common import AnyStrings, AsJson, DiscoverBytes, Epsilon, check_output, finish
 from hushcount.cli.reading import Flags, read_whole, reads_a_file
 from hushcount.errors import HushcountError
 from hushcount.files.atomic import write_bytes
 from hushcount.mechanisms import MECHANISMS
+from hushcount.strings import Strings
 from hushcount.survey import Survey
 from hushcount.text import as_text, normal
 
@@ -20,6 +21,8 @@ def init(
     labels: Annotated[Path | None, typer.Argument(help="A file of labels; - is stdin.")] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: stdout.")] = None,
     size: Annotated[float | None, typer.Option(help="Count the items 0 … size-1 instead.")] = None,
+    strings: AnyStrings = False,
+    discover_bytes: DiscoverBytes = None,
     mechanism: Annotated[str, typer.Option(help=f"auto, {', '.join(MECHANISMS)}.")] = "auto",
     name: Annotated[str | None, typer.Option(help="A name, which is part of the id.")] = None,
     other: Annotated[
@@ -37,8 +40,9 @@ def init(
     reading: Flags,
 ) -> None:
     """Make a survey file."""
-    if (labels is None) == (size is None):
-        raise HushcountError("give either a file of labels or --size")
+    strings = strings or discover_bytes is not None
+    if (labels is not None) + (size is not None) + strings != 1:
+        raise HushcountError("give either a file of labels, or --size, or --strings")
     check_output(output, [labels])
     options: dict[str, Any] = {
         "mechanism": mechanism,
@@ -51,7 +55,7 @@ def init(
         "public_coin": public_coin,
     }
     if labels is None:
-        survey = Survey(size, epsilon, **options)
+        survey = Survey(Strings(discover_bytes) if strings else size, epsilon, **options)
     else:
         batch = read_whole(labels, reading)
         # As normal text, the same labels give the same survey from any kind of file.
@@ -64,7 +68,7 @@ def init(
         typer.echo(survey.to_json().encode(), nl=False)
         return
     write_bytes(output, survey.to_json().encode())
-    chosen = survey.mechanism
+    chosen, counted = survey.mechanism, "any strings" if strings else f"{survey.k:,} items"
     facts = {
         "survey": survey.id,
         "k": survey.k,
@@ -74,5 +78,5 @@ def init(
     finish(
         as_json,
         facts | {"report_bits": chosen.report_bits, "counters": chosen.counters},
-        f"{output}: {survey.k:,} items, ε = {epsilon:g}, {chosen}, {chosen.report_bits:,} bits a report",
+        f"{output}: {counted}, ε = {epsilon:g}, {chosen}, {chosen.report_bits:,} bits a report",
     )

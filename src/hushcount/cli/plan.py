@@ -7,8 +7,9 @@ from typing import Annotated
 import typer
 
 from hushcount import planning
-from hushcount.cli.common import AsJson, Delta
+from hushcount.cli.common import AnyStrings, AsJson, Delta, DiscoverBytes
 from hushcount.errors import HushcountError, quote
+from hushcount.strings import Strings
 
 
 def _bytes(text: str) -> float:
@@ -28,7 +29,9 @@ def _error(text: str) -> float:
 
 
 def plan(
-    size: Annotated[float, typer.Option(help="The number of items.")],
+    size: Annotated[float | None, typer.Option(help="The number of items.")] = None,
+    strings: AnyStrings = False,
+    discover_bytes: DiscoverBytes = None,
     epsilon: Annotated[float | None, typer.Option("--epsilon", "-e", help="The local ε.")] = None,
     users: Annotated[float | None, typer.Option(help="The number of users.")] = None,
     error: Annotated[
@@ -43,8 +46,10 @@ def plan(
     as_json: AsJson = False,
 ) -> None:
     """Choose a mechanism, an ε or a number of users."""
+    if (size is not None) == (strings or discover_bytes is not None):
+        raise HushcountError("give either --size or --strings")
     result = planning.plan(
-        size,
+        Strings(discover_bytes) if size is None else size,
         epsilon,
         users,
         error=None if error is None else _error(error),

@@ -66,6 +66,8 @@ def randomize(
         )
     for line in reader.notes:
         note(line)
+    if not totals.n:
+        warn(f"{reader.name} holds no values")
     other = (
         f", {totals.other:,} unlisted values counted under (other)" if survey.domain.other else ""
     )

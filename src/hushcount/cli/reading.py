@@ -38,6 +38,9 @@ def _flags(
         bool | None, typer.Option("--quotes/--no-quotes", help="Whether quotes enclose cells.")
     ] = None,
     sheet: Annotated[str | None, typer.Option(help="A workbook's sheet.")] = None,
+    keep_empty: Annotated[
+        bool, typer.Option("--keep-empty", help="An empty cell is the empty string.")
+    ] = False,
 ) -> None:
     """Only its signature is used."""
 

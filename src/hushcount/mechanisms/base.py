@@ -112,7 +112,10 @@ class Mechanism(ABC):
         """The probability of each report 0, 1, 2, … from a device that holds `item`."""
         if not self.listable:
             raise HushcountError("this mechanism has more than 2^24 outputs, too many to list")
-        return self._probabilities(whole("item", item, 0, self.k - 1))
+        return self._probabilities(self._check_item(item))
+
+    def _check_item(self, item: Any) -> Any:
+        return whole("item", item, 0, self.k - 1)
 
     def _probabilities(self, item: int) -> Floats:
         stray = (1 - self.estimator.theta) / self.outputs
@@ -235,6 +238,11 @@ class Mechanism(ABC):
     def mse(self, n: float) -> float:
         """The exact worst-case mean squared error per item, in counts, with n users."""
         return float(whole("n", n, 0, MAX_REPORTS) * self.estimator.mse(self.k, self.fullest_block))
+
+    def noise_floor(self, n: int, items: int = 0) -> float:
+        """The count that noise reaches, on any of `items` (or k), in at most one survey of 20."""
+        even = np.array([-(-n // self.blocks)])
+        return self.estimator.noise_floor(even, n, 0.05 / (items or self.k))
 
     def mse_on(self, truth: Ints) -> float:
         """The exact mean squared error per item when truth[i] users hold item i."""

@@ -145,6 +145,11 @@ class Estimates(ABC):
     def step(self) -> float:
         """What one hit adds to an estimate."""
 
+    @property
+    def tested(self) -> int:
+        """How many items were looked at to get these."""
+        return len(self.counts)
+
     def variance(self, rows: Ints) -> Floats:
         held = np.clip(self.counts[rows], 0, self.n)
         return np.maximum(self.null_variance(rows) + self.slope * held, 0)

@@ -13,6 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hushcount.arrays import Array, Flags, Floats, Ints, divide, spans
+from hushcount.errors import HushcountError
 from hushcount.geometry.decoders import all_sums, deal
 from hushcount.mechanisms.forms import Form, Number
 from hushcount.mechanisms.projective import HPGR, PGR
@@ -84,6 +85,12 @@ class PublicHPGR(HPGR):
         self, counters: Ints, reports: Array, weights: Ints | None, users: Ints | None
     ) -> None:
         assert users is not None
+        sample = users[: 2**16]
+        if len(sample) > 20 and len(np.unique(sample)) < len(sample) / 2:
+            raise HushcountError(
+                "most of these users' numbers are repeats; users who share a number share a coin, "
+                "which makes false items appear"
+            )
         super().count(counters, self.expand(reports, users), weights, None)
 
     def stand_ins(self, counters: Ints) -> None:

@@ -12,7 +12,7 @@ from hushcount.arrays import Array, Floats, Ints, Words
 from hushcount.errors import HushcountError, quote
 from hushcount.mixing import mix, word
 
-_PAD = -1
+_PAD = np.iinfo(np.int64).min
 _BUCKET_BITS = 22
 
 
@@ -41,12 +41,16 @@ def _row(output: object) -> Array:
                 return array.astype(np.float64).view(np.uint8)
         except ValueError:  # ragged
             pass
-    text = repr(output)
-    if " at 0x" in text:
-        raise HushcountError(
-            f"the client must return what it sends (bytes, text or numbers), not {quote(output)}"
-        )
-    return np.frombuffer(text.encode(), np.uint8)
+    if isinstance(output, dict):
+        output = list(output.items())
+    if isinstance(output, list | tuple | set | frozenset | np.ndarray):
+        parts = [_row(part).astype(np.int64) for part in output]
+        return np.concatenate([np.zeros(0, np.int64), *(np.r_[len(part), part] for part in parts)])
+    if output is None or isinstance(output, int):
+        return _row(repr(output))
+    raise HushcountError(
+        f"the client must return what it sends (bytes, text or numbers), not {quote(output)}"
+    )
 
 
 def _placed(rows: Ints) -> Words:

@@ -5,7 +5,7 @@ event is picked on a second, and its two chances are bounded on a third. Only th
 statistical test, so the confidence is exact. An audit can show a leak, but never that there is none.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from math import exp, log
 from typing import Any
@@ -34,9 +34,9 @@ class Audit:
     attack: str
 
     @property
-    def passed(self) -> bool:
-        """False if the attack showed a loss above the claim."""
-        return self.epsilon is None or self.lower_bound <= self.epsilon
+    def passed(self) -> bool | None:
+        """False if the attack showed a loss above the claim; None if there is no claim."""
+        return None if self.epsilon is None else self.lower_bound <= self.epsilon
 
     def __repr__(self) -> str:
         lines = [] if self.epsilon is None else [f"Stated ε      {self.epsilon:g}"]
@@ -49,6 +49,10 @@ class Audit:
         if self.epsilon is not None:
             verdict = "no leak found beyond" if self.passed else "FAILED: it leaks more than"
             lines.append(f"Result        {verdict} the stated ε")
+            if self.lower_bound < 0.8 * self.epsilon:
+                lines.append(
+                    "Caution       the attack fell well short of ε, so it says little; use more trials"
+                )
         return "\n".join(lines)
 
 
@@ -86,8 +90,15 @@ def audit(
     if survey is not None:
         check_survey(survey)
         values = survey.domain.examples() if values is None else values
-    if values is None or isinstance(values, str) or len(values := list(values)) != 2:
+    if (
+        not isinstance(values, Iterable)
+        or isinstance(values, str)
+        or len(values := list(values)) != 2
+    ):
         raise HushcountError("an audit needs `values`: the two values to tell apart")
+    pair = survey.domain.items(values) if survey else values
+    if np.array_equal(pair[0], pair[1]):
+        raise HushcountError(f"the two values must differ, and {quote(values)} count as the same")
     claim = check_epsilon(epsilon) if epsilon is not None else survey.epsilon if survey else None
     if isinstance(target, Survey):
         draw, default = _survey_draws(target, values, Source.from_seed(seed)), _enough(target)

@@ -7,13 +7,14 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame, types
 
+from hushcount.discovery import overview
 from hushcount.errors import whole
 from hushcount.spark.frames import carried, load_survey, refusals
 from hushcount.spark.pieces import assemble, count_pieces
 from hushcount.survey import Survey, check_survey
 from hushcount.tally import Tally
 
-_RESULTS = ("value", "count", "stderr", "low", "high", "n")
+_RESULTS = ("value", "count", "stderr", "low", "high", "cut", "n")
 
 
 def tally(df: DataFrame, survey: Survey, *, tasks: int | None = None) -> Tally:
@@ -34,7 +35,7 @@ def estimate(
     """A lazy frame of the columns `by`, then value, count, stderr, low, high and the group's n.
 
     Each group is decoded on an executor. `top` keeps its largest counts; `values` names the only
-    ones to estimate.
+    ones to estimate. A survey of strings needs `values`, or else discovers the common ones.
     """
     check_survey(survey)
     keys = carried(df, by, (*_RESULTS, "survey", "report", "user", "counter"))
@@ -64,6 +65,5 @@ def estimate(
 
 
 def _results(total: Tally, values: Sequence[Any] | None, top: int | None) -> pa.Table:
-    histogram = total.estimate(values)
-    table = (histogram if top is None else histogram.top(top)).to_arrow()
+    table = overview(total, values, top).to_arrow()
     return table.append_column("n", [np.full(len(table), total.n)])

@@ -72,7 +72,7 @@ def randomize(
 def _randomized(
     survey: Survey, batch: pa.RecordBatch, source: Source, inputs: int
 ) -> Iterator[pa.RecordBatch]:
-    batch = batch.filter(present(batch[0], keep_empty=False))
+    batch = batch.filter(present(batch[0], keep_empty=not survey.domain.has_labels))
     try:
         items = survey.domain.items(batch[0])
     except BadEntryError:
@@ -80,7 +80,7 @@ def _randomized(
     if items is None:
         raise HushcountError(
             "a value is not in the survey's domain (it is not shown, as Spark logs errors); "
-            "filter such rows out, or make the survey with other=True"
+            "filter such rows out, or give a survey of labels other=True"
         )
     for part in spans(len(items), batch_rows(survey)):
         users = batch[1][part].to_numpy(zero_copy_only=False) if inputs > 1 else None

@@ -3,6 +3,7 @@
 import gzip
 import io
 import os
+import re
 import sys
 import zlib
 from collections.abc import Iterator
@@ -79,6 +80,8 @@ class Reader:
             _MAGIC.get(head[:4]) if min(head[4:12], default=0) < 9 or b"\x15" in head[:5] else None
         )
         kind = context.options.format or magic or named
+        if kind == "parquet":
+            context.has_nulls()
         if kind in ("parquet", "xlsx"):
             if file.seekable() and not zipped:
                 file.seek(0)
@@ -87,6 +90,7 @@ class Reader:
             return (typed.parquet if kind == "parquet" else typed.workbook)(file, context)
         first, blocks = stream.first_of(stream.utf8_blocks(source, head, context))
         if kind in ("json", "jsonl") or (kind is None and jsonish.looks_like_json(first)):
+            context.has_nulls()
             return jsonish.read(first, blocks, kind, context)
         return delimited.read(stream.whole_lines(blocks), kind, context)
 
@@ -141,6 +145,15 @@ def _whole_numbers(column: pa.Array | None, rows: Ints, noun: str, bound: int) -
         pc.struct_field(digits, "n").fill_null(b"0").cast(pa.string()).cast(pa.uint64()).to_numpy()
     )
     good = digits.is_valid().to_numpy(zero_copy_only=False) & (numbers < bound)
+    numbers = numbers.copy()
+    for index in np.flatnonzero(~good).tolist():  # a spreadsheet's 1.2E+03
+        cell = text[index].as_py().strip()
+        if (
+            re.fullmatch(rb"\d(\.\d+)?[eE]\+?\d\d?", cell)
+            and float(cell).is_integer()
+            and float(cell) < 2**40
+        ):
+            numbers[index], good[index] = int(float(cell)), True
     if not good.all():
         index = int(np.argmin(good))
         found = quote(text[index].as_py().decode(errors="replace"))

@@ -173,7 +173,8 @@ def _is_header(column: list[str], context: Context) -> bool:
         verdict = True if strict and first.isprintable() and not domain.resembles(first) else None  # type: ignore[union-attr]
     if verdict is None:
         raise HushcountError(
-            f"the first row, {quote(first)}, may be a header or a value; pass --header or --no-header"
+            f"the first row, {quote(first)}, may be a header or a value; pass --header or --no-header, "
+            "or name a header further down with --column"
         )
     context.note(f"took {quote(first)} for the header" if verdict else "found no header")
     return verdict

@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from hushcount.arrays import Ints
@@ -64,6 +64,11 @@ class Context:
 
     def knows(self, text: str) -> bool:
         return self.domain is not None and self.domain.knows(text)
+
+    def has_nulls(self) -> None:
+        """In a format that can say "missing", an empty string is meant as one."""
+        if self.domain is not None and not self.domain.has_labels:
+            self.options = replace(self.options, keep_empty=True)
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -1,0 +1,27 @@
+"""`hushcount discover`"""
+
+from typing import Annotated
+
+import typer
+
+from hushcount import discovery
+from hushcount.cli import results
+from hushcount.cli.common import AsJson, Inputs, SurveyPath, load_survey, progress
+from hushcount.cli.tally import gather
+
+
+def discover(
+    survey_path: SurveyPath,
+    inputs: Inputs,
+    output: results.Output = None,
+    top: Annotated[int, typer.Option(min=1, help="The most strings to return.")] = 100,
+    level: results.Level = 0.95,
+    guard: results.Guard = True,
+    as_json: AsJson = False,
+) -> None:
+    """Find the common strings, with no list."""
+    results.check(output, level, inputs, [survey_path])
+    total = gather(load_survey(survey_path), inputs)
+    with progress("searching"):
+        histogram = discovery.discover(total, top)
+    results.deliver(histogram, top, output, level, guard, as_json)
