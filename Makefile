@@ -1,11 +1,14 @@
 PYTHON ?= python3
 PINS := $(CURDIR)/constraints.txt
 
-.PHONY: demo test lint wheel bench clean
+.PHONY: demo example test lint lint-js wheel bench clean
 .PRECIOUS: .venvs/%/ready
 
 demo: .venvs/demo/ready
 	.venvs/demo/bin/hushcount demo
+
+example: .venvs/server/ready
+	.venvs/server/bin/python examples/poll/run.py
 
 test: .venvs/test/ready
 	.venvs/test/bin/pytest -n auto --dist loadgroup $(ARGS)
@@ -14,6 +17,9 @@ lint: .venvs/test/ready
 	.venvs/test/bin/ruff check
 	.venvs/test/bin/ruff format --check
 	.venvs/test/bin/mypy
+
+lint-js:
+	cd clients/js && npm install --no-audit --no-fund && npm run lint
 
 # Installs the built wheel outside the checkout, and runs the demo there.
 wheel: .venvs/test/ready

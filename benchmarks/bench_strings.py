@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from pure_ldp import heavy_hitters as rivals
+from pure_ldp.core import FreqOracleServer
 from pure_ldp.frequency_oracles import CMSClient, CMSServer
 
 import hushcount as hc
@@ -85,6 +86,11 @@ values = np.random.default_rng(0).choice(
     words[short], 200_000, p=shares[short] / shares[short].sum()
 )
 truth = Counter(values)
+
+
+# Its sketches ask NumPy for an unused array of size None, which current NumPy refuses.
+initialise = FreqOracleServer.__init__
+FreqOracleServer.__init__ = lambda self, epsilon, d, *more: initialise(self, epsilon, d or 1, *more)
 
 
 def oracle(epsilon=EPSILON, hashes=16, buckets=1024):

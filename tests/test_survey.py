@@ -84,7 +84,7 @@ def test_a_device_needs_numpy_alone():
     program = """
 import sys
 before = set(sys.modules)
-import hushcount as hc
+import hushcount as hc, hushcount.device
 hc.Survey.from_json(hc.Survey(["a", "b"], 1).to_json()).randomize("a")
 print({name.split(".")[0] for name in set(sys.modules) - before} - sys.stdlib_module_names - {"hushcount"})
 """

@@ -63,7 +63,7 @@ def rounded_up(value: float) -> str:
 
 def caption(histogram: "Histogram") -> str:
     biased = f"; {histogram.method}, so biased and without intervals" if histogram.biased else ""
-    return f"{histogram.n:,} reports at ε = {histogram.survey.epsilon:g}{biased}"
+    return f"{histogram.n:,} report{'s' * (histogram.n != 1)} at ε = {histogram.survey.epsilon:g}{biased}"
 
 
 def _preview(histogram: "Histogram", most: int, level: float) -> tuple[list[str], list[Any], str]:

@@ -9,7 +9,18 @@ from typing import Annotated
 import typer
 
 import hushcount
-from hushcount.cli import audit, compare, demo, discover, estimate, init, plan, randomize, tally
+from hushcount.cli import (
+    audit,
+    compare,
+    demo,
+    discover,
+    estimate,
+    init,
+    plan,
+    randomize,
+    serve,
+    tally,
+)
 from hushcount.errors import HushcountError
 from hushcount.files.atomic import reason
 from hushcount.text import printable
@@ -27,6 +38,7 @@ for command in (
     discover.discover,
     audit.audit,
     compare.compare,
+    serve.serve,
 ):
     app.command()(command)
 

@@ -102,12 +102,16 @@ def report_writer(
 def save_tally(tally: Tally, path: Path) -> None:
     if not isinstance(tally, Tally):
         raise HushcountError(f"expected a Tally, not {quote(tally)}")
+    with atomic(path) as file:
+        dump_tally(tally, file)
+
+
+def dump_tally(tally: Tally, file: BinaryIO) -> None:
     counters, none = tally.counters, np.zeros(0, np.int64)
     stand_ins = tally.survey.mechanism.stand_ins
     notes = _nonce() | {"hushcount.sources": " ".join(sorted(tally._sources))}
     key = "counter" if stand_ins(none) is None else "report"
     with (
-        atomic(path) as file,
         _writer(file, tally.survey, "tally", {key: none, "count": none}, notes) as write,
     ):
         if key == "counter" and tally.n:

@@ -1,0 +1,120 @@
+// Each mechanism says what share of its outputs an item favours, and how to draw a report.
+import { check, whole } from "./errors.js";
+import { below } from "./randomness.js";
+
+/**
+ * @typedef {object} Mechanism
+ * @property {number} favoured with `outputs`, the share that an item favours
+ * @property {number} outputs
+ * @property {(random: import("./randomness.js").Random, item: number | null) => any} draw
+ *   a uniform member of the item's favoured set, or of all outputs
+ */
+
+const MAX_COUNTERS = 2 ** 29;
+
+/** @type {(number: number, base: number, length: number) => number[]} */
+const digits = (number, base, length) =>
+  Array.from({ length }, (_, i) => Math.floor(number / base ** i) % base);
+
+/** @type {(entries: number[], base: number) => number} */
+const undigits = (entries, base) => entries.reduceRight((high, digit) => high * base + digit, 0);
+
+/** GF(q). @param {number} q @param {number[]} polynomial */
+function field(q, polynomial) {
+  let p = 2;
+  while (q % p) p = p * p > q ? q : p + 1;
+  const e = Math.round(Math.log(q) / Math.log(p));
+  check(
+    p ** e === q && (e === 1 || q <= 256),
+    `q must be a prime, or a prime power up to 256, not ${q}`,
+  );
+  check(polynomial?.length === e + 1 && polynomial[e] === 1, "the polynomial has the wrong degree");
+  for (const c of polynomial) whole("a coefficient", c, 0, p - 1);
+
+  /** a + c·b, for c in GF(p). @type {(a: number, b: number, c?: number) => number} */
+  const add = (a, b, c = 1) => {
+    const others = digits(b, p, e);
+    return undigits(
+      digits(a, p, e).map((x, i) => (x + c * others[i]) % p),
+      p,
+    );
+  };
+  const tail = undigits(polynomial.slice(0, e), p);
+  /** @type {(a: number, b: number) => number} */
+  const multiply = (a, b) =>
+    e === 1
+      ? Number((BigInt(a) * BigInt(b)) % BigInt(q))
+      : digits(b, p, e).reduceRight(
+          (sum, c) => add(add((sum * p) % q, tail, p - Math.floor((sum * p) / q)), a, c),
+          0,
+        );
+  /** @type {(a: number, n: number) => number} */
+  const power = (a, n) => (n ? multiply(power(multiply(a, a), n >> 1), n & 1 ? a : 1) : 1);
+  // Checked now, for every element: a failure that depended on the item would leak it.
+  for (let a = 1; e > 1 && a < q; a++) check(power(a, q - 1) === 1, "the polynomial is reducible");
+  /** -a/b. @type {(a: number, b: number) => number} */
+  const solve = (a, b) => multiply(multiply(a, p - 1), power(b, q - 2));
+  return { add, multiply, solve };
+}
+
+/** @type {(described: any, k: number) => Mechanism} */
+function projective(described, k) {
+  const [q, t, h] = [
+    whole("q", described.q, 2, MAX_COUNTERS),
+    whole("t", described.t, 2, 29),
+    whole("h", described.h, 1, MAX_COUNTERS),
+  ];
+  /** @type {(m: number) => number} */
+  const size = (m) => undigits(Array(m).fill(1), q);
+  const [b, s] = [size(t), size(t - 1)];
+  check(k <= h * b && h * b <= MAX_COUNTERS, "the survey's space does not fit its items");
+  const { add, multiply, solve } = field(q, described.polynomial);
+
+  /** A point's entries, last first. @type {(point: number, length: number) => number[]} */
+  const vector = (point, length) => {
+    let m = 0;
+    while (size(m + 1) <= point) m++;
+    return digits(point - size(m) + q ** m, q, length);
+  };
+  return {
+    favoured: s,
+    outputs: h * b,
+    draw(random, item) {
+      if (item === null) return below(random, h * b);
+      const [v, u] = [vector(Math.floor(item / h), t), vector(below(random, s), t - 1)];
+      const place = v.findIndex(Boolean);
+      u.splice(place, 0, 0);
+      u[place] = solve(
+        u.reduce((sum, x, i) => add(sum, multiply(x, v[i])), 0),
+        v[place],
+      );
+      const m = u.findLastIndex(Boolean);
+      return (item % h) * b + size(m) + undigits(u.slice(0, m), q);
+    },
+  };
+}
+
+/** @type {(described: any, k: number) => Mechanism} */
+function subset(described, k) {
+  const d = whole("d", described.d, 1, Math.min(k - 1, 2 ** 16));
+  return {
+    favoured: d,
+    outputs: k,
+    draw(random, item) {
+      const members = new Set(item === null ? [] : [item]);
+      while (members.size < d) members.add(below(random, k));
+      // Sorted, since the order of drawing would give the item away.
+      return [...members].sort((a, b) => a - b);
+    },
+  };
+}
+
+/** @type {(described: any, k: number) => Mechanism} */
+export function mechanism(described, k) {
+  const { name } = described;
+  check(!("public_coin" in described), "this client has no public coins");
+  if (name === "pgr" || name === "hpgr") return projective(described, k);
+  if (name === "ss") return subset(described, k);
+  check(name === "rr", `this client has the mechanisms rr, ss, pgr and hpgr, not ${name}`);
+  return { favoured: 1, outputs: k, draw: (random, item) => item ?? below(random, k) };
+}

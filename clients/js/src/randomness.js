@@ -1,0 +1,35 @@
+// The only source of private randomness, and exact sampling from it.
+
+/** @typedef {(bytes: number) => Uint8Array} Random */
+
+/** @type {Random} */
+export const secure = (bytes) => crypto.getRandomValues(new Uint8Array(bytes));
+
+/** @type {(bytes: Uint8Array) => string} */
+export const hex = (bytes) =>
+  Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
+
+/** True with probability threshold / 2^64. @type {(random: Random, threshold: bigint) => boolean} */
+export const coin = (random, threshold) => {
+  for (let shift = 56n; shift >= 0n; shift -= 8n) {
+    const gap = random(1)[0] - Number((threshold >> shift) & 255n);
+    if (gap) return gap < 0;
+  }
+  return false;
+};
+
+/** Uniform below a bound under 2^32, by rejection. @type {(random: Random, bound: number) => number} */
+export const below = (random, bound) => {
+  for (;;) {
+    const word = random(4).reduceRight((high, byte) => high * 256 + byte, 0);
+    if (word < 2 ** 32 - (2 ** 32 % bound)) return word % bound;
+  }
+};
+
+/** Whether top / bottom ≤ e^ε, from below. @type {(top: bigint, bottom: bigint, epsilon: number) => boolean} */
+export const withinExp = (top, bottom, epsilon) => {
+  const x = BigInt(Math.floor(Math.min(epsilon, 20) * 2 ** 64));
+  let sum = 0n;
+  for (let term = 1n << 256n, i = 1n; term; term = (term * x) / (i << 64n), i++) sum += term;
+  return top << 256n <= sum * bottom;
+};

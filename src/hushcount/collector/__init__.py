@@ -1,0 +1,1 @@
+"""The HTTP collector behind `hushcount serve`. It needs the extra `server`."""

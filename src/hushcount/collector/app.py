@@ -1,0 +1,130 @@
+"""The web application: the public routes, errors, and CORS."""
+
+import asyncio
+import gzip
+import re
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+import hushcount
+from hushcount.charts.page import asset, document
+from hushcount.collector import admin, uploads
+from hushcount.collector.problems import ProblemError, documented
+from hushcount.collector.state import Collector
+
+_PUBLIC = re.compile(r"/v1/surveys/[^/]+(/round|(?P<upload>/rounds/[^/]+/uploads/[^/]+))?")
+_CORS = [(b"access-control-allow-origin", b"*"), (b"access-control-expose-headers", b"Retry-After")]
+
+
+def build(collector: Collector) -> ASGIApp:
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        writing = asyncio.create_task(collector.writer.run())
+        yield
+        collector.writer.stop()
+        await writing
+
+    # FastAPI's own documentation pages load scripts from other hosts.
+    app = FastAPI(
+        title="hushcount collector",
+        version=hushcount.__version__,
+        lifespan=lifespan,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+    )
+    app.state.collector = collector
+    for kind in (ProblemError, HTTPException, RequestValidationError, Exception):
+        app.add_exception_handler(kind, _problem)
+
+    @app.get("/healthz")
+    async def healthz() -> dict[str, str]:
+        return {"status": "ok"}
+
+    app.put(
+        uploads.PATH, status_code=201, responses=uploads.RESPONSES, openapi_extra=uploads.OPENAPI
+    )(uploads.upload)
+    files = {survey.id: survey.to_json().encode() for survey in collector.surveys.values()}
+    zipped = {survey_id: gzip.compress(text, 6, mtime=0) for survey_id, text in files.items()}
+
+    @app.get(
+        "/v1/surveys/{id}", responses=documented(404, 422) | {304: {"description": "Not modified"}}
+    )
+    async def survey(id: str, request: Request) -> Response:
+        """The survey file. Its id is its digest, so it never changes."""
+        headers = {
+            "ETag": f'W/"{collector.survey(id).id}"',
+            "Cache-Control": "public, max-age=31536000, immutable",
+            "Vary": "Accept-Encoding",
+        }
+        if id in request.headers.get("if-none-match", ""):
+            return Response(None, 304, headers)
+        if re.search(
+            r"gzip(?!\s*;\s*q=0(\.0*)?\s*(,|$))", request.headers.get("accept-encoding", "")
+        ):
+            return Response(
+                zipped[id], 200, headers | {"Content-Encoding": "gzip"}, "application/json"
+            )
+        return Response(files[id], 200, headers, "application/json")
+
+    @app.get("/v1/surveys/{id}/round", responses=documented(404, 422))
+    async def open_round(id: str) -> admin.OpenRound:
+        return admin.OpenRound(round=collector.store.rounds[collector.survey(id).id])
+
+    live = document(asset("live.js"), asset("live.html"), "'self'")
+
+    @app.get("/", response_class=HTMLResponse)
+    async def page() -> str:
+        """The live page. It holds no data, and asks for the admin token."""
+        return live
+
+    app.include_router(admin.router(collector))
+    return _with_headers(app)
+
+
+async def _problem(_: Request, error: Exception) -> Response:
+    if isinstance(error, ProblemError):
+        return error.response()
+    if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        return ProblemError(422, f"{first['loc'][-1]}: {first['msg']}").response()
+    if isinstance(error, HTTPException):
+        response = ProblemError(
+            error.status_code, f"{error.detail}; /openapi.json lists the routes"
+        ).response()
+        response.headers.update(error.headers or {})
+        return response
+    return ProblemError(500, "the collector failed on this request").response()
+
+
+def _with_headers(app: ASGIApp) -> ASGIApp:
+    """Adds CORS to the public routes, errors included, and keeps other answers out of caches."""
+
+    async def wrapped(scope: Scope, receive: Receive, send: Send) -> None:
+        public = _PUBLIC.fullmatch(scope.get("path", ""))
+
+        async def decorated(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = message["headers"] = [*message["headers"], *(_CORS if public else ())]
+                if b"cache-control" not in dict(headers):
+                    headers.append((b"cache-control", b"no-store"))
+            await send(message)
+
+        if public and scope["method"] == "OPTIONS":
+            method = "PUT" if public["upload"] else "GET"
+            allowed = {
+                "Allow": f"{method}, OPTIONS",
+                "Access-Control-Allow-Methods": method,
+                "Access-Control-Allow-Headers": "Content-Type",
+            }
+            await Response(None, 204, allowed)(scope, receive, decorated)
+        else:
+            await app(scope, receive, decorated)
+
+    return wrapped

@@ -1,0 +1,46 @@
+"""Bearer tokens. Only their SHA-256 digests are kept, and those are compared in constant time."""
+
+import hashlib
+import hmac
+import os
+import secrets
+from collections.abc import Callable
+
+from hushcount.collector.problems import ProblemError
+from hushcount.collector.store import Store
+from hushcount.errors import HushcountError
+
+ROLES = ("admin", "upload")
+
+
+def _digest(token: str) -> bytes:
+    return hashlib.sha256(token.encode()).digest()
+
+
+class Tokens:
+    def __init__(self, store: Store, show: Callable[[str], None]) -> None:
+        """Takes each token from the environment or the store; a new one is made and shown once."""
+        self._digests: dict[str, bytes] = {}
+        for role in ROLES:
+            variable = f"HUSHCOUNT_{role.upper()}_TOKEN"
+            token, digest = os.environ.get(variable), store.setting(variable)
+            if token is not None and not (token and all("!" <= c <= "~" for c in token)):
+                raise HushcountError(
+                    f"{variable} must be printable ASCII with no spaces, and not empty"
+                )
+            if token is None and digest is None:
+                token = secrets.token_urlsafe(32)
+                store.set(variable, _digest(token))
+                show(f"{variable}={token}")
+            self._digests[role] = _digest(token) if token else digest or b""
+        if self._digests["admin"] == self._digests["upload"]:
+            raise HushcountError("the admin token and the upload token must differ")
+
+    def require(self, role: str, authorization: str | None) -> None:
+        scheme, _, token = (authorization or "").partition(" ")
+        digest = _digest(token.strip())
+        held = [name for name in ROLES if hmac.compare_digest(digest, self._digests[name])]
+        if scheme.lower() != "bearer" or not held:
+            raise ProblemError(401, f"this needs the {role} token, as `Authorization: Bearer …`")
+        if role not in held:
+            raise ProblemError(403, f"this needs the {role} token, not the {held[0]} token")

@@ -1,0 +1,141 @@
+import http.server
+import io
+import json
+import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import hushcount as hc
+from hushcount import device
+from hushcount.device import Device, SilenceWarning
+
+from clients.vectors import report_from
+from helpers import DATA, ROOT, refused
+from service import Service
+
+SURVEY = hc.Survey(["top secret", "b"], 0.1, other=True)
+VECTORS = json.loads((ROOT / "clients/js/test/vectors.json").read_text())
+
+
+def test_the_shared_vectors():
+    for group in VECTORS["surveys"]:
+        survey = hc.Survey.from_json(json.dumps(group["survey"]))
+        assert survey.id == group["id"]
+        for case in group["cases"]:
+            stream = io.BytesIO(bytes.fromhex(case["random"]))
+            assert report_from(survey, case["value"], stream.read) == case["report"]
+            assert stream.read() == b""
+    for case in VECTORS["refused"]:
+        with pytest.raises(hc.HushcountError):
+            hc.Survey.from_json(json.dumps(case["survey"]))
+
+
+def test_one_report_a_round_until_the_budget_is_spent(here):
+    closed, strings = hc.Survey(50, 0.5), hc.Survey(hc.Strings(), 1)
+    with Service(here, SURVEY, closed, strings) as service:
+
+        def send(_=None):
+            return Device(service.url, here / "one", max_epsilon=0.1, budget=0.3).send(
+                SURVEY.id, "top secret"
+            )
+
+        for current in (1, 2, 3):
+            with ThreadPoolExecutor(4) as pool:
+                assert "sent" in set(pool.map(send, range(8))) <= {"sent", "already-sent"}
+            assert (send(), service.tally(current).n) == ("already-sent", 1)
+            service.close_round()
+        assert (send(), service.tally(4).n) == ("budget-spent", 0)
+        assert b"secret" not in (here / "one/device.sqlite").read_bytes()
+
+        other = Device(service.url, here / "two", max_epsilon=1, budget=9)
+        with pytest.warns(SilenceWarning), refused("not one of the survey's items"):
+            other.send(closed.id, 50)
+        assert other.spent == 0
+        assert other.send(closed.id, 7) == other.send(strings.id, "") == "sent"
+        assert (other.spent, service.tally(1, 1).n, service.tally(1, 2).n) == (1.5, 1, 1)
+        with refused("ε is 1, above this app's ceiling of 0.999"):
+            Device(service.url, here / "three", max_epsilon=0.999, budget=9).send(strings.id, "a")
+        with refused("answered 404"):
+            other.send("0" * 64, "a")
+        service.stop()
+        assert (
+            Device(service.url, here / "two", max_epsilon=1, budget=9, attempts=1).send(
+                SURVEY.id, "b"
+            )
+            == "unreachable"
+        )
+
+
+@pytest.fixture
+def rogue():
+    """A collector that answers uploads with `statuses` in turn; 0 drops the connection."""
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def answer(self, status, body=b""):
+            self.send_response(status)
+            self.send_header("Retry-After", "7")
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
+
+        def do_GET(self):
+            self.answer(
+                200, b'{"round": 1}' if self.path.endswith("/round") else server.text.encode()
+            )
+
+        def do_PUT(self):
+            server.uploads.append((self.path, self.rfile.read(int(self.headers["Content-Length"]))))
+            if status := server.statuses.pop(0):
+                self.answer(status)
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.text, server.uploads, server.url = (
+            SURVEY.to_json(),
+            [],
+            f"http://127.0.0.1:{server.server_port}",
+        )
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        yield server
+        server.shutdown()
+
+
+def test_retries_and_restarts_send_the_same_bytes(rogue, here, monkeypatch):
+    waits, rogue.statuses = [], [503, 0, 0, 0, 201]
+    monkeypatch.setattr(device.time, "sleep", waits.append)
+    assert (
+        Device(rogue.url, here, max_epsilon=1, budget=1, attempts=3).send(SURVEY.id, "b")
+        == "pending"
+    )
+    assert Device(rogue.url, here, max_epsilon=1, budget=1).send(SURVEY.id, "changed") == "sent"
+    assert (len(rogue.uploads), len(set(rogue.uploads))) == (5, 1)
+    assert 7 < waits[0] < 8
+    assert 0 < waits[1] < 2
+    assert len(set(waits)) == 3
+
+
+def test_a_swapped_or_doctored_survey_gets_nothing(rogue, here):
+    client = Device(rogue.url, here, max_epsilon=1, budget=1)
+    rogue.text = hc.Survey(["x", "y"], 0.1).to_json()
+    with refused("another survey"):
+        client.send(SURVEY.id, "b")
+    rogue.text = SURVEY.to_json().replace(str(SURVEY.mechanism.threshold), str(2**64 - 1))
+    with refused("more than the stated"):
+        client.send(SURVEY.id, "b")
+    assert rogue.uploads == []
+
+
+def test_a_stored_record_opens(rogue, here):
+    shutil.copytree(DATA / "device-v1", here / "old")
+    rogue.text, rogue.statuses = (DATA / "v1/pgr/survey.json").read_text(), [409]
+    survey, client = (
+        hc.Survey.from_json(rogue.text),
+        Device(rogue.url, here / "old", max_epsilon=2, budget=2),
+    )
+    assert (client.spent, client.send(survey.id, "tea"), client.send(survey.id, "tea")) == (
+        2,
+        "closed",
+        "closed",
+    )
+    assert [hc.unpack_reports(survey, body).tolist() for _, body in rogue.uploads] == [[7]]

@@ -1,0 +1,149 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hushcount as hc
+
+from clients.vectors import record
+from helpers import ROOT
+from service import Service
+
+PACKAGE = ROOT / "clients/js"
+needs_node = pytest.mark.skipif(
+    not (shutil.which("node") and shutil.which("npm")), reason="needs Node 20 and npm"
+)
+
+
+def run(*command, cwd=PACKAGE, **environment):
+    done = subprocess.run(
+        command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True, timeout=300
+    )
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr
+    return done.stdout
+
+
+@needs_node
+def test_its_own_tests():
+    assert "fail 0" in run("npm", "test")
+
+
+@needs_node
+def test_it_agrees_with_python_on_whatever_auto_picks(here):
+    rng, groups = np.random.default_rng(0), []
+    for _ in range(120):
+        k, epsilon = int(2 ** rng.uniform(1, 28)), float(0.01 * 2000 ** rng.random() ** 0.5)
+        groups.append(record(hc.Survey(k, epsilon), [0, k - 1, *rng.integers(0, k, 10).tolist()]))
+    assert {group["survey"]["mechanism"]["name"] for group in groups} == {"rr", "ss", "pgr", "hpgr"}
+    words = ["", "a", "да", "水水水水水", "x" * 70, "👩‍🔬" * 3] * 3
+    for limit, epsilon in zip([None, 1, 2, 7, 12, 64], [0.01, 1, 3, 8, 12, 20], strict=True):
+        groups.append(record(hc.Survey(hc.Strings(limit), epsilon), words))
+    Path("vectors.json").write_text(json.dumps({"surveys": groups, "refused": []}))
+    assert f"pass {len(groups)}" in run(
+        "node", "--test", "test/vectors.test.js", VECTORS=str(here / "vectors.json")
+    )
+
+
+@needs_node
+def test_the_packed_module_is_small_and_reaches_a_real_collector(here):
+    packed = json.loads(run("npm", "pack", "--json", "--pack-destination", here))[0]
+    assert packed["size"] < 10_000
+    Path("package.json").write_text("{}")
+    run("npm", "install", "--offline", "--no-audit", f"./{packed['filename']}", cwd=here)
+    surveys = hc.Survey(["a", "b"], 20, other=True), hc.Survey(30, 1), hc.Survey(hc.Strings(12), 5)
+    Path("app.mjs").write_text("""
+        import { Device } from "hushcount";
+        import { fileLedger } from "hushcount/node";
+        const [url, ...ids] = process.argv.slice(2);
+        const device = new Device(url, { maxEpsilon: 20, budget: 30, ledger: fileLedger("state") });
+        for (const [i, value] of [" B ", 7, "hi"].entries()) console.log(await device.send(ids[i], value));
+    """)
+    with Service(here, *surveys) as service:
+        for outcome in ("sent", "already-sent"):
+            assert (
+                run("node", "app.mjs", service.url, *(s.id for s in surveys), cwd=here).split()
+                == [outcome] * 3
+            )
+        assert [service.tally(1, which).n for which in range(3)] == [1, 1, 1]
+        assert service.tally().counters.tolist() == [0, 1, 0]  # at ε = 20, wrong once in 10^8
+
+
+@pytest.fixture
+def poll():
+    """The example's two addresses."""
+    with subprocess.Popen(
+        [sys.executable, ROOT / "examples/poll/run.py"], stdout=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            yield [process.stdout.readline().split()[-1] for _ in range(2)]
+        finally:
+            process.terminate()
+
+
+@pytest.mark.xdist_group("browser")
+def test_a_browser_reports_from_another_origin_and_the_page_is_live(tab, poll):
+    from playwright.sync_api import expect
+
+    site, results = poll
+    requests, tabs = [], [tab.context.new_page() for _ in range(2)]
+    tab.goto(results)
+    expect(tab.locator("#caption")).to_contain_text("2,000 reports", timeout=30_000)
+    assert "token" not in tab.url
+    assert tab.locator("#chart bdi").first.inner_text() == "Coffee"
+    assert tab.locator(".interval").count() == 4
+    assert "ε = 2" in tab.inner_text("#guarantee")
+
+    tab.context.add_cookies([{"name": "who", "value": "me", "url": results}])
+    for page in tabs:
+        page.on(
+            "request", lambda request: requests.append(request) if "/v1/" in request.url else None
+        )
+        page.goto(site)
+        page.wait_for_selector("button")
+    for page in tabs:  # both at the same moment
+        page.evaluate(
+            "at => setTimeout(() => document.querySelector('button').click(), at - Date.now())",
+            tab.evaluate("Math.ceil(Date.now() / 2000) * 2000"),
+        )
+    for page in tabs:
+        expect(page.locator("#outcome")).not_to_be_empty(timeout=30_000)
+    tabs[0].reload()
+    tabs[0].click("text=Tea")
+    expect(tabs[0].locator("#outcome")).to_contain_text("already answered")
+    assert len({(r.url, r.post_data) for r in requests if r.method == "PUT"}) == 1
+    assert not any(
+        r.all_headers().get(name) for r in requests[-2:] for name in ("cookie", "referer")
+    )
+    tab.bring_to_front()
+    expect(tab.locator("#caption")).to_contain_text("2,001 reports", timeout=30_000)
+
+
+@pytest.mark.xdist_group("browser")
+def test_the_page_needs_the_token_and_keeps_labels_as_text(tab, here):
+    from playwright.sync_api import expect
+
+    label = "<img src=x onerror=alert(1)>"
+    surveys = hc.Survey([label, "b"], 5, name=label), hc.Survey(hc.Strings(), 5, name="strings")
+    with Service(here, *surveys) as service:
+        service.put([0])
+        service.close_round()
+        urls = []
+        tab.on("request", lambda request: urls.append(request.url))
+        tab.goto(service.url)
+        for token, status in (("upload-secret", "not the admin token"), ("admin-secret", "Live")):
+            tab.fill("#token", token)
+            tab.click("button")
+            expect(tab.locator("#status")).to_contain_text(status, timeout=30_000)
+        expect(tab.locator("#caption")).to_contain_text("0 reports")
+        tab.select_option("#round", "1")
+        expect(tab.locator("#caption")).to_contain_text("1 report")
+        assert tab.locator("#chart bdi").first.text_content() == tab.inner_text("h1") == label
+        tab.select_option("#which", label="strings")
+        tab.fill("#values", "hello\nworld")
+        expect(tab.locator("#chart bdi")).to_have_text(["hello", "world"], timeout=30_000)
+        assert all(url.startswith(service.url) for url in urls)
