@@ -18,7 +18,9 @@ from hushcount.collector import admin, uploads
 from hushcount.collector.problems import ProblemError, documented
 from hushcount.collector.state import Collector
 
-_PUBLIC = re.compile(r"/v1/surveys/[^/]+(/round|(?P<upload>/rounds/[^/]+/uploads/[^/]+))?")
+_PUBLIC = re.compile(
+    r"/v1/surveys/(?P<id>[^/]+)(/round|/rounds/(?P<round>[^/]+)/uploads/(?P<key>[^/]+))?"
+)
 _CORS = [(b"access-control-allow-origin", b"*"), (b"access-control-expose-headers", b"Retry-After")]
 
 
@@ -38,6 +40,8 @@ def build(collector: Collector) -> ASGIApp:
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
+        # A trace would be an access log, and the environment could otherwise switch one on.
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     app.state.collector = collector
     for kind in (ProblemError, HTTPException, RequestValidationError, Exception):
@@ -85,7 +89,7 @@ def build(collector: Collector) -> ASGIApp:
         return live
 
     app.include_router(admin.router(collector))
-    return _with_headers(app)
+    return _front(app)
 
 
 async def _problem(_: Request, error: Exception) -> Response:
@@ -103,7 +107,7 @@ async def _problem(_: Request, error: Exception) -> Response:
     return ProblemError(500, "the collector failed on this request").response()
 
 
-def _with_headers(app: ASGIApp) -> ASGIApp:
+def _front(app: FastAPI) -> ASGIApp:
     """Adds CORS to the public routes, errors included, and keeps other answers out of caches."""
 
     async def wrapped(scope: Scope, receive: Receive, send: Send) -> None:
@@ -117,13 +121,22 @@ def _with_headers(app: ASGIApp) -> ASGIApp:
             await send(message)
 
         if public and scope["method"] == "OPTIONS":
-            method = "PUT" if public["upload"] else "GET"
+            method = "PUT" if public["key"] else "GET"
             allowed = {
                 "Allow": f"{method}, OPTIONS",
                 "Access-Control-Allow-Methods": method,
                 "Access-Control-Allow-Headers": "Content-Type",
             }
             await Response(None, 204, allowed)(scope, receive, decorated)
+        elif public and public["key"] and scope["method"] == "PUT":
+            # Straight to the route: FastAPI's layers would take longer than the upload itself.
+            request = Request({**scope, "app": app, "path_params": public.groupdict()}, receive)
+            try:
+                response = await uploads.upload(request)
+            except Exception as error:
+                await (await _problem(request, error))(scope, receive, decorated)
+                raise
+            await response(scope, receive, decorated)
         else:
             await app(scope, receive, decorated)
 
