@@ -31,7 +31,9 @@ class Service:
             folder / "data",
             *flags.split(),
         ]
-        self.http = httpx.Client(trust_env=False, timeout=30)
+        self.http = httpx.Client(
+            trust_env=False, timeout=30, limits=httpx.Limits(max_keepalive_connections=0)
+        )
 
     def start(self):
         """On the same port as before, if any."""

@@ -89,3 +89,18 @@ def test_the_command(cli):
         ("an unusually…", True),
     }
     assert "`discover`" in cli.refuses("estimate s.json r.parquet")
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "parquet"])
+def test_discovered_strings_serve_as_candidates(cli, suffix):
+    strings = ["ok sure! 👍", "=1+1", "'=1+1", "", "so…"]
+    survey = hc.Survey(hc.Strings(discover_bytes=12), 4)
+    Path("s.json").write_text(survey.to_json())
+    hc.write_reports(survey, survey.randomize(strings * 8000, seed=1), "r.parquet")
+    found = json.loads(cli(f"discover s.json r.parquet -o found.{suffix} --json"))["rows"]
+    again = json.loads(cli(f"estimate s.json r.parquet --candidates found.{suffix} --json"))["rows"]
+    assert {row["value"] for row in found} == {"ok sure! …", *strings[1:]}
+    assert [(row["value"], row["cut"]) for row in again] == [
+        (row["value"], row["cut"]) for row in found
+    ]
+    assert [row["count"] for row in again] == pytest.approx([8000] * 5, abs=3000)

@@ -188,6 +188,12 @@ def test_refusals(spark, here):
     assert not list(here.rglob("*.parquet"))
     with refused("'pet' cannot be carried"):
         hs.randomize(pets, SURVEY, "pet", here / "s", keep=["pet"])
+    with refused("'n' cannot be carried"):
+        hs.randomize(pets.withColumn("n", functions.lit(1)), SURVEY, "pet", here / "s", keep=["n"])
+    with refused("'place' is nested"):
+        hs.estimate(frame().withColumn("place", functions.struct("report")), SURVEY, ["place"])
+    with refused("not a string"):
+        hs.randomize(spark.range(3), hc.Survey(hc.Strings(), 1), "id", here / "u")
     assert (
         hs.randomize(
             pets.where(~functions.col("pet").eqNullSafe("secret")), SURVEY, "pet", here / "t"

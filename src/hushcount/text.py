@@ -15,6 +15,9 @@ BLANKS = (
     "\t\n\v\f\r \x85\xa0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a"
     "\u2028\u2029\u202f\u205f\u3000\ufeff"
 )
+# Spreadsheets run a cell that starts like this, even inside quotes, unless an apostrophe comes
+# first. Labels that have such apostrophes match too, so that adding one can be undone.
+FORMULA = r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])"
 _POINT_ZERO = re.compile(r"(-?[0-9]+)\.0+")
 # Control characters, line separators, surrogates, and the marks that reorder neighbouring text.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")

@@ -1,4 +1,4 @@
-"""Files as people save them give the clean result, or a message with the flag that settles it."""
+"""Files as people save them give the clean result."""
 
 import csv
 import datetime
@@ -18,45 +18,12 @@ from hypothesis import strategies as st
 import hushcount as hc
 from hushcount.files.tables import Reader, stream
 from hushcount.files.tables.model import Options
-from hushcount.simulation import peak_bytes
-from hushcount.text import as_text, normal
+from hushcount.text import normal
 
 from helpers import refused
-
-VALUES = [
-    "NA",
-    "null",
-    "true",
-    "007",
-    "1e5",
-    "2024-01-02",
-    "a,b",
-    '"x"',
-    "café",
-    "two\nlines",
-    "7",
-    "a;b",
-]
-DOMAIN = hc.Survey([*VALUES, "word", "чай", "cat", "dog"], 1).domain
-LOOSE = hc.Survey(["café", "cat", "dog"], 1, other=True).domain
+from reading import DOMAIN, LOOSE, STRINGS, VALUES, read, table
 
 pytestmark = pytest.mark.usefixtures("here")
-
-
-def read(name, data=None, domain=DOMAIN, **options):
-    if data is not None:
-        Path(name).write_bytes(data.encode() if isinstance(data, str) else data)
-    return [
-        normal(as_text(v)) for v in Reader(Path(name), Options(**options), domain).whole().values
-    ]
-
-
-def table(delimiter=",", header=("id", "pet"), **style):
-    text = io.StringIO()
-    rows = [header, *enumerate(VALUES)] if header else enumerate(VALUES)
-    csv.writer(text, delimiter=delimiter, **{"lineterminator": "\n"} | style).writerows(rows)
-    return text.getvalue()
-
 
 RECORDS = [{"id": i, "Pet": value} for i, value in enumerate(VALUES)]
 FORMS = {
@@ -75,6 +42,8 @@ FORMS = {
     "excel-hint.csv": "sep=;\n" + table(";"),
     "blank-rows.csv": "\n\n" + table().replace("\n3,", "\n\n,\n  \n3,") + "\n\n",
     "spaced.csv": table(header=(" ID ", " PET ")).replace('6,"', '6, "'),
+    "space-after-quote.csv": table(quoting=csv.QUOTE_ALL).replace('","', '" ,"'),
+    "rows.json": json.dumps([["id", "pet"], *enumerate(VALUES)]),
     "no-final-newline.csv": table().rstrip(),
     "zipped.csv.gz": gzip.compress(table().encode()),
     "no-suffix": table(";"),
@@ -131,6 +100,7 @@ def test_lists_are_taken_literally():
         == read("list.txt", "pet\ncat", column="pet")
         == ["cat"]
     )
+    assert read("list.txt", "Paris, FR\nRome, IT", None) == ["Paris, FR", "Rome, IT"]
     assert read("list.txt", "PAR1\ncat", None) == ["PAR1", "cat"]
 
 
@@ -154,80 +124,56 @@ def test_one_column_or_no_header(text, domain, options):
 
 def test_code_pages_are_settled_by_the_labels():
     assert read("f.txt", "чай\ncat".encode("cp1251")) == ["чай", "cat"]
+    polish = hc.Survey(["łoś", "żółw"], 1, other=True).domain
+    assert read("f.txt", "łoś\nżółw\nwąż".encode("cp1250"), polish) == ["łoś", "żółw", "wąż"]
     assert read("f.txt", "café\nthé".encode("cp1252"), LOOSE) == ["café", "thé"]
     assert read("f.csv", "n°,pet\nZoë,cat".encode("cp1252"), None, column="pet") == ["cat"]
     assert read("f.txt", "чай".encode("koi8_r"), None, encoding="koi8-r") == ["чай"]
 
 
 @pytest.mark.parametrize(
-    ("name", "data", "domain", "options", "message"),
+    ("text", "options"),
     [
-        ("f.csv", "cat\ndog\n", None, {}, "--header or --no-header"),
-        ("f.csv", "word\ncat\n", DOMAIN, {}, "--header or --no-header"),
-        ("f.csv", "eel\ncat\n", LOOSE, {}, "--header or --no-header"),
-        ("f.csv", "catt\ncat\n", DOMAIN, {}, "--header or --no-header"),
-        ("f.csv", "cat\nword\ndog\n", DOMAIN, {"column": "word"}, "look like data"),
-        ("f.csv", table(), DOMAIN, {}, "--column; the columns are 1 'id', 2 'pet'"),
-        ("f.csv", table(), DOMAIN, {"column": "cat"}, "no column 'cat'"),
-        ("f.csv", "pet,Pet \ncat,dog\n", DOMAIN, {"column": "PET"}, "both named"),
-        ("f.csv", "a,b;c\n1,2;3\n", None, {"column": "1"}, "--delimiter"),
-        ("f.csv", "pet\ncat\ncat\ndog, big\n", LOOSE, {"column": "pet"}, "line 4 has 2 cells"),
-        ("f.csv", "id,pet\n1,cat\n2\n", LOOSE, {"column": "pet"}, "line 3 has 1 cells"),
-        (
-            "f.csv",
-            'id,pet\n1,cat\n2,"dog\n3,cat\n',
-            LOOSE,
-            {"column": "pet"},
-            "line 3 opens a quote",
-        ),
-        ("f.csv", 'id,pet\n1,"dog" big\n', LOOSE, {"column": "pet"}, "line 2 .* --no-quotes"),
-        ("f.tsv", 'id\tpet\n1\t"x"\n', DOMAIN, {"column": "pet"}, "--no-quotes to keep them"),
-        ("f", "id,pet\n1,cat\n2,dog\n", LOOSE, {}, "looks like a table"),
-        (
-            "f.txt",
-            "cat\ncafé".encode("cp1252"),
-            None,
-            {},
-            "line 2: .* 'café', pass --encoding cp1252",
-        ),
-        ("f.txt", b"cat\n\xff", None, {"encoding": "utf-8"}, "line 2 is not valid utf-8"),
-        ("f.txt", b"cat\n" * 50 + b"\0", None, {}, "line 51 holds a zero byte"),
-        ("f.txt", "cat", None, {"encoding": "hex"}, "no encoding 'hex'"),
-        ("f.txt.gz", gzip.compress(b"cat\n" * 99)[:-9], None, {}, "cannot read"),
-        ("f.json", '["cat",\n"dog"', None, {}, "line 2 is not valid JSON"),
-        ("f.json", '["cat",]', None, {}, "not valid JSON"),
-        ("f.json", '["cat", ["dog"]]', None, {}, "entry 2: value .* neither text"),
-        ("f.json", '{"cat": 3,\n"dog": 4}', None, {}, "one array of records"),
-        ("f.jsonl", '{"a": 1}\n{"a": \n', None, {}, "line 2 is not valid JSON"),
-        ("f.xlsx", b"PK\x03\x04\0\0junk", None, {}, "not a workbook"),
-        ("f.parquet", b"PAR1\x15junk", None, {}, "cannot read"),
-        (
-            "f.csv",
-            "pet,n\ncat,1\ndog,1.000\n",
-            DOMAIN,
-            {"count_column": "n"},
-            "line 3: count '1.000'",
-        ),
-        ("f.csv", "pet,n\ncat,-1\n", DOMAIN, {"count_column": "n"}, "line 2: count '-1'"),
-        ("f.csv", "pet,n\ncat,\n", DOMAIN, {"count_column": "n"}, "line 2: count ''"),
+        (",word\n0,cat\n1,dog\n", {"column": "2"}),
+        (",pet\n0,cat\n1,dog\n", {"column": "2", "header": True}),
+        (",0\n0,cat\n1,dog\n", {"column": "0"}),
+        ("Sales\n2023,2024\n1,cat\n2,dog\n", {"column": "2024"}),
+        ("cat,\ndog,1\n,2\n,3\n", {"column": "1"}),
+        ("Pets,\n,\ncat,1\ndog,2\n", {"column": "#1"}),
+        ('"id","pet"\n1,cat\n"id","pet"\n2,dog\n', {"column": "pet"}),
     ],
 )
-def test_doubts_and_faults_are_named(name, data, domain, options, message):
-    with refused(message):
-        read(name, data, domain, **options)
+def test_no_value_is_taken_for_a_title_nor_a_header_for_a_value(text, options):
+    assert read("f.csv", text, LOOSE, **options) == ["cat", "dog"]
 
 
-@pytest.mark.parametrize(
-    ("name", "start"), [("f.txt.gz", b"cat\n"), ("f.csv.gz", b"pet\n"), ("f.json.gz", b'[\n"')]
-)
-def test_a_huge_line_is_refused_without_being_held(name, start):
-    Path(name).write_bytes(gzip.compress(start + b"x" * 10**8, 1))
+@pytest.mark.parametrize("orient", ["columns", "index", "split", "records", "table"])
+def test_json_as_pandas_writes_it(orient):
+    assert read("f.json", pd.DataFrame(RECORDS).to_json(orient=orient), column="pet") == VALUES
 
-    def attempt():
-        with refused("line 2 .* limit of 1 MiB"):
-            read(name)
 
-    assert peak_bytes(attempt) < 2 * 10**7
+def test_one_record_with_a_nested_field():
+    assert read("f.json", '{"pet": "cat", "tags": ["a", "b"]}', column="pet") == ["cat"]
+
+
+def test_empty_strings_are_kept_but_empty_rows_are_not():
+    text = "id,pet\n1,cat\n\n2,\n,\n"
+    assert read("f.csv", text, STRINGS, column="pet", keep_empty=True) == ["cat", ""]
+
+
+def test_typed_columns_are_text_for_a_survey_of_strings():
+    days = [datetime.date(2024, 1, 2), None]
+    pq.write_table(pa.table({"x": pa.array([0.1, 7], pa.float32()), "day": days}), "p.parquet")
+    for column, texts in ("x", ["0.1", "7"]), ("day", ["2024-01-02"]):
+        assert Reader(Path("p.parquet"), Options(column=column), STRINGS).whole().values == texts
+        assert read("p.parquet", None, None, column=column) == texts
+
+
+def test_a_row_named_total_counts_unless_it_is_the_sum():
+    reader = Reader(Path("f.csv"), Options(count_column="n"), STRINGS)
+    Path("f.csv").write_text("word,n\ntotal,5\n,40\ncat,2\n")
+    assert reader.whole().counts.tolist() == [5, 2]
+    assert reader.notes == ["f.csv: skipped 40 users whose rows have no value"]
 
 
 @given(

@@ -68,6 +68,8 @@ def randomize(
         note(line)
     if not totals.n:
         warn(f"{reader.name} holds no values")
+    elif totals.other == totals.n:
+        warn(f"no value in {reader.name} is a label; check --column and --encoding")
     other = (
         f", {totals.other:,} unlisted values counted under (other)" if survey.domain.other else ""
     )

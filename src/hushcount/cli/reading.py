@@ -28,7 +28,10 @@ def _flags(
     header: Annotated[
         bool | None, typer.Option("--header/--no-header", help="Whether there is a header row.")
     ] = None,
-    skip: Annotated[int, typer.Option(min=0, help="Lines to skip first.")] = 0,
+    skip: Annotated[int | None, typer.Option(min=0, help="The lines above the table.")] = None,
+    short_rows: Annotated[
+        bool, typer.Option("--short-rows", help="Rows may lack their last cells.")
+    ] = False,
     format: Annotated[
         str | None, typer.Option(help="list, csv, tsv, json, jsonl, parquet or xlsx.")
     ] = None,

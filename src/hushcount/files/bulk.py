@@ -7,11 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from hushcount.arrays import Array, Ints, spans
-from hushcount.errors import HushcountError, quote
+from hushcount.errors import HushcountError
 from hushcount.files.store import batch_rows, report_writer
 from hushcount.files.tables import Reader
-from hushcount.files.tables.layout import key
-from hushcount.files.tables.model import Batch
 from hushcount.limits import MAX_REPORTS
 from hushcount.randomness import Source
 from hushcount.survey import Survey
@@ -56,7 +54,6 @@ def _users(survey: Survey, reader: Reader, source: Source, step: int) -> Users:
             yield items, batch.users
             continue
         counts = batch.counts
-        _check_no_total(survey, batch, counts, 0 if held is None else int(held[1].sum()))
         if held:
             items, counts = np.concatenate([held[0], items]), np.concatenate([held[1], counts])
         if counts.sum(dtype=np.float64) > MAX_REPORTS:
@@ -67,17 +64,6 @@ def _users(survey: Survey, reader: Reader, source: Source, step: int) -> Users:
         held = items, np.bincount(codes, counts, len(items)).astype(np.int64)
     if held:
         yield from _in_random_order(*held, source, step)
-
-
-def _check_no_total(survey: Survey, batch: Batch, counts: Ints, before: int) -> None:
-    """A spreadsheet's last row is often the sum of the others, which `other` would swallow."""
-    last = str(batch.values[-1]) if len(counts) else ""
-    if "total" in last.lower() or key(last) in ("sum", "all"):
-        summed = counts[-1] == before + counts[:-1].sum()
-        if summed and not survey.domain.knows(last):
-            raise HushcountError(
-                f"{batch.place(len(counts) - 1)}: {quote(last)} is the sum of the rows above; remove that row"
-            )
 
 
 def _in_random_order(items: Array, counts: Ints, source: Source, step: int) -> Users:

@@ -12,10 +12,9 @@ import pyarrow.parquet
 from hushcount.errors import HushcountError
 from hushcount.files.atomic import atomic
 from hushcount.histogram import Histogram
+from hushcount.text import FORMULA
 
 SUFFIXES = (".csv", ".json", ".parquet", ".html", ".png", ".svg")
-# Spreadsheets run a cell that starts like this, even inside quotes.
-_FORMULA = r"^([\t\r\n]|\s*[=+\-@＝＋－＠])"
 
 
 def _facts(histogram: Histogram) -> dict[str, object]:
@@ -41,7 +40,7 @@ def _guarded(table: pa.Table) -> pa.Table:
     if table["value"].type != pa.string():
         return table
     return table.set_column(
-        0, "value", pc.replace_substring_regex(table["value"], _FORMULA, r"'\1")
+        0, "value", pc.replace_substring_regex(table["value"], f"^({FORMULA})", r"'\1")
     )
 
 

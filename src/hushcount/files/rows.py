@@ -12,6 +12,8 @@ from hushcount.limits import MAX_REPORTS
 from hushcount.survey import Survey
 from hushcount.tally import Tally
 
+COUNT_NAMES = ("count", "count_star", "counts", "cnt", "n", "sum")
+
 
 def pick_columns(survey: Survey, names: list[str]) -> list[str]:
     """Which columns of a table hold its reports. Others, such as a day, are ignored."""
@@ -27,7 +29,7 @@ def pick_columns(survey: Survey, names: list[str]) -> list[str]:
             )
     for name in [] if "count" in columns else names:
         # Ignoring a misnamed count would take each of its rows for a single report.
-        if name.lower().partition("(")[0] in ("count", "count_star", "counts", "cnt", "n", "sum"):
+        if name.lower().partition("(")[0] in COUNT_NAMES:
             raise HushcountError(f"the column {quote(name)} looks like a count; name it 'count'")
     return columns
 

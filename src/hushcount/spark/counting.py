@@ -8,7 +8,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, types
 
 from hushcount.discovery import overview
-from hushcount.errors import whole
+from hushcount.errors import HushcountError, quote, whole
 from hushcount.spark.frames import carried, load_survey, refusals
 from hushcount.spark.pieces import assemble, count_pieces
 from hushcount.survey import Survey, check_survey
@@ -39,6 +39,11 @@ def estimate(
     """
     check_survey(survey)
     keys = carried(df, by, (*_RESULTS, "survey", "report", "user", "counter"))
+    for name, key in keys.items():
+        if isinstance(key.dataType, types.StructType | types.ArrayType | types.MapType):
+            raise HushcountError(
+                f"the column {quote(name)} is nested; select its parts as columns, and group by those"
+            )
     most = None if top is None else whole("top", top, 1, 2**62)
     chosen = None if values is None else [values] if isinstance(values, str) else list(values)
     text, shape = survey.to_json(), _results(Tally(survey), chosen, 1).schema

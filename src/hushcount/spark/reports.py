@@ -9,8 +9,10 @@ from pyspark.sql import DataFrame, functions, types
 from hushcount.arrays import spans
 from hushcount.errors import BadEntryError, HushcountError
 from hushcount.files.atomic import PathLike
+from hushcount.files.rows import COUNT_NAMES
 from hushcount.files.store import batch_rows, report_columns
 from hushcount.files.tables import present
+from hushcount.limits import MAX_LABEL_BYTES
 from hushcount.randomness import Source
 from hushcount.spark.frames import carried, load_survey, named, refusals
 from hushcount.survey import Survey, check_survey
@@ -35,7 +37,7 @@ def randomize(
     check_survey(survey)
     if (user_column is not None) != survey.mechanism.public_coin:
         raise HushcountError("a survey with public coins needs user_column, and others take none")
-    kept = carried(df, keep, (column, "survey", "report", "user", "count", "counter"))
+    kept = carried(df, keep, (column, "survey", "report", "user", "counter", *COUNT_NAMES))
     if user_column is not None and user_column.lower() == column.lower():
         raise HushcountError("user_column is published, so it cannot be the column of values")
     Source.from_seed(seed)
@@ -78,9 +80,13 @@ def _randomized(
     except BadEntryError:
         items = None  # raised below, so that the value is in no traceback: those reach Spark's logs
     if items is None:
+        fault, cure = (
+            ("not in the survey's domain", "give the survey other=True")
+            if survey.domain.has_labels
+            else (f"not a string of at most {MAX_LABEL_BYTES:,} bytes", "cast or shorten them")
+        )
         raise HushcountError(
-            "a value is not in the survey's domain (it is not shown, as Spark logs errors); "
-            "filter such rows out, or give a survey of labels other=True"
+            f"a value is {fault} (it is not shown, as Spark logs errors); filter such rows out, or {cure}"
         )
     for part in spans(len(items), batch_rows(survey)):
         users = batch[1][part].to_numpy(zero_copy_only=False) if inputs > 1 else None

@@ -3,7 +3,6 @@
 import gzip
 import io
 import os
-import re
 import sys
 import zlib
 from collections.abc import Iterator
@@ -15,15 +14,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hushcount.arrays import Flags, Ints
+from hushcount.arrays import Flags
+from hushcount.columns import column
 from hushcount.domain import Domain
-from hushcount.errors import BadEntryError, HushcountError, quote
+from hushcount.errors import BadEntryError, HushcountError
 from hushcount.files.atomic import reason
-from hushcount.files.tables import delimited, jsonish, stream, typed
-from hushcount.files.tables.decoding import decode
+from hushcount.files.tables import delimited, jsonish, lists, numbers, stream, typed
+from hushcount.files.tables.decoding import decode, is_text
 from hushcount.files.tables.model import FORMATS, Batch, Cells, Context, Options
 from hushcount.limits import MAX_REPORTS
-from hushcount.text import BLANKS
+from hushcount.strings import Cut
+from hushcount.text import BLANKS, FORMULA
 
 _SUFFIXES = {"txt": "list", "tab": "tsv", "ndjson": "jsonl", "xls": "xlsx", "xlsm": "xlsx"}
 _MAGIC = {b"PAR1": "parquet", b"PK\x03\x04": "xlsx", b"\xd0\xcf\x11\xe0": "xlsx"}
@@ -39,12 +40,18 @@ class Reader:
         self._path, self._context = path, Context(options, domain)
         self.name = "standard input" if str(path) == "-" else str(path)
         self.skipped = 0
+        self._unnamed = 0  # users that a count gives to an empty value
+        self._guarded = False  # whether the format is one in which we guard formulas
+        self._total_row = numbers.TotalRow(self._context)
         self.share_read: float | None = None  # unknown for a pipe
 
     @property
     def notes(self) -> list[str]:
         """What was inferred, for the user to check."""
-        return [f"{self.name}: {note}" for note in self._context.notes]
+        unnamed = [f"skipped {self._unnamed:,} users whose rows have no value"] * bool(
+            self._unnamed
+        )
+        return [f"{self.name}: {note}" for note in self._context.notes + unnamed]
 
     def __iter__(self) -> Iterator[Batch]:
         try:
@@ -61,6 +68,7 @@ class Reader:
                         yield self._clean(cells)
                     except BadEntryError as error:
                         raise error.at(cells.place(error.position)) from None
+                self._total_row.check(self._unnamed)
         except HushcountError as error:
             placed = str(error).startswith(("line ", "row ", "entry "))
             raise HushcountError(f"{self.name}{',' if placed else ':'} {error}") from None
@@ -81,7 +89,7 @@ class Reader:
         )
         kind = context.options.format or magic or named
         if kind == "parquet":
-            context.has_nulls()
+            self._has_no_lines()
         if kind in ("parquet", "xlsx"):
             if file.seekable() and not zipped:
                 file.seek(0)
@@ -90,26 +98,56 @@ class Reader:
             return (typed.parquet if kind == "parquet" else typed.workbook)(file, context)
         first, blocks = stream.first_of(stream.utf8_blocks(source, head, context))
         if kind in ("json", "jsonl") or (kind is None and jsonish.looks_like_json(first)):
-            context.has_nulls()
+            self._has_no_lines()
             return jsonish.read(first, blocks, kind, context)
-        return delimited.read(stream.whole_lines(blocks), kind, context)
+        options, lines = context.options, stream.whole_lines(blocks)
+        line, block = stream.first_block(lines, options.skip or 0)
+        tabular = any(option is not None for option in (*options.wanted, options.delimiter))
+        if tabular and options.format == "list":
+            raise HushcountError("a plain list has no columns")
+        if tabular or kind in ("csv", "tsv"):
+            self._guarded = True
+            return delimited.read(line, block, lines, kind, context)
+        return lists.read(line, block, lines, kind is not None, context)
+
+    def _has_no_lines(self) -> None:
+        if self._context.options.skip:
+            raise HushcountError("--skip is for lists, CSV, TSV and workbooks")
+        self._context.has_nulls()
 
     def _clean(self, cells: Cells) -> Batch:
-        values = decode(cells.values, self._context)
-        rows = np.flatnonzero(present(values, self._context.options.keep_empty))
+        context = self._context
+        values = decode(cells.values, context)
+        if context.domain is not None and not context.domain.has_labels and not is_text(values):
+            values = _as_strings(values)
+        if context.own_results and self._guarded:
+            values = pc.replace_substring_regex(values, f"^'({FORMULA})", r"\1")
+        kept = present(values, context.options.keep_empty or context.own_results)
+        rows = np.flatnonzero(kept)
         self.skipped += len(values) - len(rows)
+        values = values if len(rows) == len(values) else values.take(rows)
+        counts = numbers.whole_numbers(cells.counts, rows, "count", MAX_REPORTS + 1)
+        if counts is not None and cells.counts is not None:
+            self._unnamed += int(numbers.parse(cells.counts.filter(~kept), MAX_REPORTS)[0].sum())
+            self._total_row.see(values, counts, lambda row: cells.place(int(rows[row])))
+        if cells.cuts is not None and context.domain is not None and context.domain.discover_bytes:
+            marks = pc.utf8_lower(cells.cuts.take(rows).cast(pa.string())).to_pylist()
+            pairs = zip(values.to_pylist(), marks, strict=True)
+            values = [
+                Cut(text) if mark == "true" and text.endswith("…") else text for text, mark in pairs
+            ]
         return Batch(
-            values if len(rows) == len(values) else values.take(rows),
-            _whole_numbers(cells.counts, rows, "count", MAX_REPORTS + 1),
-            _whole_numbers(cells.users, rows, "user", 2**63),
+            values,
+            counts,
+            numbers.whole_numbers(cells.users, rows, "user", 2**63),
             lambda position: f"{self.name}, {cells.place(int(rows[position]))}",
         )
 
     def whole(self) -> Batch:
-        """All values as one batch: a list, each as many times as its count says."""
+        """All values as one batch, in a list."""
         batches = list(self)
         ends = np.cumsum([len(batch.values) for batch in batches])
-        values = [value for batch in batches for value in batch.values.to_pylist()]
+        values = [value for batch in batches for value in column(batch.values).rows()]
         counts = [batch.counts for batch in batches if batch.counts is not None]
 
         def place(position: int) -> str:
@@ -122,44 +160,13 @@ class Reader:
 def present(values: pa.Array, keep_empty: bool) -> Flags:
     """Which cells are neither null nor NaN nor, unless `keep_empty`, blank text."""
     kept = pc.invert(values.is_null(nan_is_null=True))
-    if "string" in str(values.type)[:12] and not keep_empty:
+    if is_text(values) and not keep_empty:
         kept = pc.greater(pc.binary_length(pc.utf8_trim(values, BLANKS)), 0).fill_null(False)
     return np.asarray(kept.to_numpy(zero_copy_only=False))
 
 
-def _whole_numbers(column: pa.Array | None, rows: Ints, noun: str, bound: int) -> Ints | None:
-    if column is None:
-        return None
-    if pa.types.is_floating(column.type):
-        column = pa.array(
-            [
-                None if x is None else f"{x:f}" if x.is_integer() else repr(x)
-                for x in column.to_pylist()
-            ],
-            pa.string(),
-        )
-    text = column.take(rows).cast(pa.string(), safe=False).cast(pa.binary()).fill_null(b"")
-    # 1.000 and 1,000 are one in some countries and a thousand in others, so neither passes.
-    digits = pc.extract_regex(text, r"^\s*(?P<n>\d{1,19})(?:\.(?:0|00|0{4,}))?\s*$")
-    numbers = (
-        pc.struct_field(digits, "n").fill_null(b"0").cast(pa.string()).cast(pa.uint64()).to_numpy()
-    )
-    good = digits.is_valid().to_numpy(zero_copy_only=False) & (numbers < bound)
-    numbers = numbers.copy()
-    for index in np.flatnonzero(~good).tolist():  # a spreadsheet's 1.2E+03
-        cell = text[index].as_py().strip()
-        if (
-            re.fullmatch(rb"\d(\.\d+)?[eE]\+?\d\d?", cell)
-            and float(cell).is_integer()
-            and float(cell) < 2**40
-        ):
-            numbers[index], good[index] = int(float(cell)), True
-    if not good.all():
-        index = int(np.argmin(good))
-        found = quote(text[index].as_py().decode(errors="replace"))
-        raise BadEntryError(
-            f"{noun} {found}",
-            int(rows[index]),
-            f"is not a plain whole number from 0 to {bound - 1:,}",
-        )
-    return np.asarray(numbers, np.int64)
+def _as_strings(values: pa.Array) -> pa.Array:
+    """A typed column as the text that a workbook or JSON would give."""
+    source = column(values)
+    texts = typed.texts(source.entries)
+    return (texts if source.codes is None else texts.take(source.codes)).cast(pa.string())

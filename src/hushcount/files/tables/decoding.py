@@ -20,6 +20,10 @@ CODE_PAGES = (
 CODE_PAGES += ("cp874", "cp932", "gbk", "cp949", "cp950", "mac_roman", "cp850", "cp866", "koi8_r")  # type: ignore[assignment]
 
 
+def is_text(cells: pa.Array) -> bool:
+    return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
+
+
 def decode(cells: pa.Array, context: Context) -> pa.Array:
     if pa.types.is_dictionary(cells.type):
         cells = cells.dictionary_decode()
@@ -33,11 +37,16 @@ def decode(cells: pa.Array, context: Context) -> pa.Array:
     odd = [cell for cell in distinct if cell.decode(errors="ignore").encode() != cell]
     page = _confirmed(odd, context)
     if page is None:
-        guess = _guess(odd)
+        readings: dict[str, str] = {}
+        for guess in (_guess(odd), *CODE_PAGES[:3]):
+            readings.setdefault(odd[0].decode(guess, "replace"), guess)
+        cures = (
+            f"if it reads {quote(text)}, pass --encoding {name}" for text, name in readings.items()
+        )
         raise BadEntryError(
             "the text",
             pc.index(encoded.indices, distinct.index(odd[0])).as_py(),
-            f"is not UTF-8; if it reads {quote(odd[0].decode(guess, 'replace'))}, pass --encoding {guess}",
+            f"is not UTF-8; {'; '.join(cures)}",
         )
     texts = {cell: cell.decode(page, "replace") for cell in odd}
     return pa.array([texts.get(cell) or cell.decode() for cell in distinct], pa.string()).take(
@@ -56,12 +65,16 @@ def _confirmed(cells: list[bytes], context: Context) -> str | None:
     }
     misses = {page: reading.count(None) for page, reading in readings.items()}
     best = [page for page in CODE_PAGES if misses[page] == min(misses.values())]
+    if context.code_page in best and (context.domain.other or not misses[best[0]]):
+        return context.code_page
     if any(readings[page] != readings[best[0]] for page in best):
         return None
-    # A rare code page that fits only some cells may fit them by chance.
-    if misses[best[0]] and not (context.domain.other and best[0] == CODE_PAGES[0]):
+    # A rare code page that fits only one cell of several may fit it by chance.
+    likely = best[0] == CODE_PAGES[0] or len(cells) - misses[best[0]] > 1
+    if misses[best[0]] and not (context.domain.other and likely):
         return None
     if misses[best[0]] < len(cells):
+        context.code_page = best[0]
         context.note(f"not UTF-8; read as {best[0]}, which fits the labels")
     return best[0]
 

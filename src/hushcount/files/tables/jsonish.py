@@ -3,7 +3,7 @@
 import codecs
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
 from typing import Any
@@ -11,8 +11,9 @@ from typing import Any
 import pyarrow as pa
 
 from hushcount.errors import BadEntryError, HushcountError, quote
-from hushcount.files.tables.layout import find, pick
+from hushcount.files.tables.layout import lay_out
 from hushcount.files.tables.model import Cells, Context
+from hushcount.files.tables.names import find, pick
 from hushcount.files.tables.stream import MAX_LINE, whole_lines
 from hushcount.files.tables.typed import texts
 
@@ -24,7 +25,7 @@ Records = Iterator[tuple[int, Any]]
 
 def looks_like_json(head: bytes) -> bool:
     return bool(
-        re.match(rb'\s*(\{\s*"[^\n]*?"\s*:|\[\s*["{]|\[\s*[-\d.]+\s*,|\[\n|\[\]\s*\Z)', head)
+        re.match(rb'\s*(\{\s*"[^\n]*?"\s*:|\[[\s\[]*["{]|\[\s*[-\d.]+\s*,|\[\n|\[\]\s*\Z)', head)
     )
 
 
@@ -46,7 +47,7 @@ def _is_record(start: bytes) -> bool:
         record = json.loads(line.decode(errors="replace"))
     except _NOT_JSON:
         return False
-    return bool(rest.strip()) or not any(isinstance(value, list) for value in record.values())
+    return bool(rest.strip()) or not any(isinstance(v, list | dict) for v in record.values())
 
 
 def _lines(blocks: Iterator[bytes]) -> Records:
@@ -112,14 +113,33 @@ def _object(blocks: Iterator[bytes], context: Context) -> list[Any]:
         content = json.loads(data.decode(errors="surrogateescape"))
     except _NOT_JSON as error:
         raise HushcountError(f"it is not valid JSON: {error}") from None
+    return _records(content, context)
+
+
+def _records(content: dict[str, Any], context: Context) -> list[Any]:
+    """The table that an object holds, in any of the ways that pandas writes one."""
+    keys, values, wanted = list(content), list(content.values()), context.options.column or ""
+    if any(not isinstance(values[i], list | dict) for i in find(keys, wanted)):
+        return [content]  # one record, some of whose other fields are nested
+    if values and all(isinstance(v, dict) and v.keys() == values[0].keys() for v in values):
+        by_row = all(map(str.isdecimal, keys)) and not all(map(str.isdecimal, values[0]))
+        if not find(keys, wanted) and (by_row or find(list(values[0]), wanted)):
+            return values
+        return [{name: content[name][row] for name in keys} for row in values[0]]
     arrays = {name: value for name, value in content.items() if isinstance(value, list)}
-    tables = [value for value in arrays.values() if value and isinstance(value[0], dict)]
-    if len(tables) == 1:
-        return tables[0]
-    if tables or len(set(map(len, arrays.values()))) != 1:
+    if {"columns", "data"} <= set(arrays) and all(
+        isinstance(row, list) and len(row) == len(arrays["columns"]) for row in arrays["data"]
+    ):
+        return [dict(zip(map(str, arrays["columns"]), row, strict=True)) for row in arrays["data"]]
+    tables = [name for name, value in arrays.items() if value and isinstance(value[0], dict | list)]
+    if len(tables) > 1 or (not tables and len(set(map(len, arrays.values()))) != 1):
         raise HushcountError(
             "a JSON object must hold one array of records, or columns of one length"
         )
+    if len(tables or arrays) < len(content):
+        context.note(f"read only {', '.join(map(quote, tables or arrays))} of the object")
+    if tables:
+        return arrays[tables[0]]
     return [dict(zip(arrays, row, strict=True)) for row in zip(*arrays.values(), strict=True)]
 
 
@@ -128,19 +148,26 @@ def _cells(records: Records, unit: str, context: Context) -> Iterator[Cells]:
     names = list(
         dict.fromkeys(name for _, entry in sample if isinstance(entry, dict) for name in entry)
     )
-    picks: list[str | None] = ["", None, None]
+    picks: Sequence[Any] = ["", None, None, None]
+    column: Callable[..., pa.Array] = _bare
+    rows = [[] if entry is None else entry for _, entry in sample]
     if names:
-        picks = [
-            None if i is None else names[i] for i in pick(names, list(range(len(names))), context)
-        ]
+        found = pick(names, list(range(len(names))), context)
+        picks, column = [None if i is None else names[i] for i in found], _field
+    elif all(isinstance(row, list) for row in rows) and (layout := lay_out(rows, context)):
+        picks, column, sample = layout.picks, partial(_cell, layout.width), sample[layout.start :]
     elif context.options.count_column or context.options.user_column:
         raise HushcountError("it holds bare values, so it has no column of counts or users")
+    elif context.options.header:
+        sample = sample[1:]
+    elif context.options.column:
+        context.note("it holds bare values, so --column was not needed")
     records = chain(sample, records)
     while run := list(islice(records, 2**13)):
         numbers, entries = zip(*run, strict=True)
         yield Cells.of(
             picks,
-            partial(_field, entries) if names else partial(_bare, entries),
+            partial(column, entries),
             partial(_place, unit, numbers),
         )
 
@@ -151,6 +178,15 @@ def _place(unit: str, numbers: tuple[int, ...], row: int) -> str:
 
 def _bare(entries: tuple[Any, ...], _: str) -> pa.Array:
     return texts(entries)
+
+
+def _cell(width: int, entries: tuple[Any, ...], index: int) -> pa.Array:
+    for position, entry in enumerate(entries):
+        if entry is not None and not (isinstance(entry, list) and len(entry) == width):
+            raise BadEntryError(
+                quote(entry), position, f"is not a row of {width} cells like the others"
+            )
+    return texts([entry and entry[index] for entry in entries])
 
 
 def _field(entries: tuple[Any, ...], name: str) -> pa.Array:

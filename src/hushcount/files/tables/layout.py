@@ -1,30 +1,17 @@
-"""Finds a table's header and the wanted columns, from its first rows."""
+"""Tells a table's title, header and data apart, from its first rows."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hushcount.errors import HushcountError, quote
-from hushcount.files.tables.decoding import CODE_PAGES
 from hushcount.files.tables.model import Context
-from hushcount.text import loose, normal
+from hushcount.files.tables.names import Picks, find, is_usual_header, pick, wanted_names
+from hushcount.text import as_text, normal
 
 SAMPLE_ROWS = 200
 _MOST_TITLE_ROWS = 20
-_USUAL_HEADERS = {
-    "answer",
-    "candidate",
-    "category",
-    "item",
-    "label",
-    "name",
-    "response",
-    "string",
-    "value",
-    "word",
-}
-_USUAL_COUNTS = {"count", "counts", "freq", "frequency", "n", "users", "weight"}
-
-Picks = tuple[int, int | None, int | None]  # the columns of values, counts and users
+Filled = dict[int, list[int]]  # the rows that hold anything, and in which columns
 
 
 @dataclass(frozen=True)
@@ -32,73 +19,29 @@ class Layout:
     start: int  # the index of the first row of data
     width: int
     picks: Picks
+    header: list[str] | None
+
+    def is_data(self, row: Sequence[object], context: Context) -> bool:
+        """False for the rows of a wide table that hold no user, not even one with an empty value."""
+        if self.width == 1:
+            return True
+        if context.options.keep_empty and not any(map(_text, row)):
+            return False
+        if self.header and row and _text(row[0]) == self.header[0]:
+            repeated = list(map(_text, row)) == self.header
+            if repeated:
+                context.note("skipped a repeat of the header")
+            return not repeated
+        return True
 
 
-def key(name: str) -> str:
-    """A column's name, with case and spaces ignored."""
-    return " ".join(loose(normal(name)).split())
+def _text(cell: object) -> str:
+    return normal(as_text(cell) or "")
 
 
-def find(names: list[str], wanted: str) -> list[int]:
-    """The columns with that name: exactly, or else loosely, or else in some code page."""
-    found = [i for i, name in enumerate(names) if name == wanted]
-    found = found or [i for i, name in enumerate(names) if key(name) == key(wanted)]
-    if found or wanted.isascii():
-        return found
-    raw = [name.encode(errors="surrogateescape") for name in names]
-    return [
-        i
-        for i, name in enumerate(raw)
-        if any(key(name.decode(page, "replace")) == key(wanted) for page in CODE_PAGES)
-    ]
-
-
-def pick(names: list[str], used: list[int], context: Context) -> Picks:
-    """The wanted columns, by name or by number. `used` are the columns that hold anything."""
-
-    def one(wanted: str) -> int:
-        found = find(names, wanted)
-        if len(found) > 1:
-            numbers = " and ".join(str(i + 1) for i in found)
-            raise HushcountError(
-                f"columns {numbers} are both named {quote(wanted)}; give the number instead"
-            )
-        if not found and wanted.isdecimal() and len(wanted) < 6 and 0 < int(wanted) <= len(names):
-            return int(wanted) - 1
-        if not found:
-            raise HushcountError(f"there is no column {quote(wanted)}; {_listing(names, used)}")
-        return found[0]
-
-    value, count, user = (
-        None if wanted is None else one(wanted) for wanted in context.options.wanted
-    )
-    if value is None:
-        rest = [i for i in used if i not in (count, user)]
-        if len(rest) != 1:
-            raise HushcountError(f"choose the values with --column; {_listing(names, used)}")
-        value = rest[0]
-    if value in (count, user):
-        raise HushcountError("the values need a column of their own, apart from counts and users")
-    for i in used:
-        if (
-            count is None
-            and i != value
-            and key(names[i]) in _USUAL_COUNTS
-            and context.options.rows_are_users
-        ):
-            context.note(
-                f"each row is one user; to weigh rows by {quote(names[i])}, pass --count-column"
-            )
-    return value, count, user
-
-
-def _listing(names: list[str], used: list[int]) -> str:
-    shown = ", ".join(f"{i + 1} {quote(names[i])}" if names[i] else str(i + 1) for i in used[:12])
-    return f"the columns are {shown or 'none'}{', …' * (len(used) > 12)}"
-
-
-def lay_out(rows: list[list[str]], context: Context) -> Layout | None:
+def lay_out(sample: Sequence[Sequence[object]], context: Context) -> Layout | None:
     """None if no row holds anything."""
+    rows = [[as_text(cell) or "" for cell in row] for row in sample[:SAMPLE_ROWS]]
     filled = {
         i: cells
         for i, row in enumerate(rows)
@@ -107,36 +50,31 @@ def lay_out(rows: list[list[str]], context: Context) -> Layout | None:
     if not filled:
         return None
     usual = Counter(map(len, reversed(filled.values()))).most_common(1)[0][0]
-    top = _named_header(rows, filled, usual, context)
-    has_header = top is not None
-    if top is None:  # a title is a lone cell above a wider table
-        top = next(
-            i
-            for i, cells in filled.items()
-            if len(cells) > 1 or usual == 1 or context.options.header is False
-        )
+    named = _named_header(rows, filled, usual, context)
+    top = _below_title(rows, filled, usual, context) if named is None else named
     width = len(rows[top])
     used = sorted({c for i, cells in filled.items() if i >= top for c in cells if c < width})
-    unnamed = context.options.header is False
-    picks = pick([""] * width if unnamed else rows[top], used, context)
-    if not has_header:
-        column = [rows[i][picks[0]] if picks[0] < len(rows[i]) else "" for i in filled if i >= top]
-        has_header = _is_header(column, context)
+    picks = pick([""] * width if context.options.header is False else rows[top], used, context)
+    table = [rows[i] for i in filled if i >= top]
+    has_header = named is not None or _is_header(table, picks[0], used[0], context)
     if above := sum(i < top for i in filled):
         context.note(f"skipped {above} row{'s' * (above > 1)} of title above the table")
-    return Layout(top + has_header, width, picks)
+    header = list(map(normal, rows[top])) if has_header and len(filled[top]) > 1 else None
+    return Layout(top + has_header, width, picks, header)
 
 
 def _named_header(
-    rows: list[list[str]], filled: dict[int, list[int]], usual: int, context: Context
+    rows: list[list[str]], filled: Filled, usual: int, context: Context
 ) -> int | None:
     """The row that has the names that the user gave, if the rows above it can be a title."""
-    names = [name for name in context.options.wanted if name is not None and not name.isdecimal()]
+    names = wanted_names(context, max(map(len, rows)))
     if not names or context.options.header is False:
         return None
     top = list(filled)[:_MOST_TITLE_ROWS]
     found = [i for i in top if all(find(rows[i], name) for name in names)]
-    header = next((i for i in found if len(filled[i]) >= usual), found[0] if found else None)
+    # A title may hold the name too, but is narrower. The corner above an index may be empty.
+    wide = (i for i in found if len(filled[i]) + (filled[i][0] > 0) >= usual)
+    header = next(wide, found[0] if found else None)
     if header is None:
         return None
     column = find(rows[header], names[0])[0]
@@ -153,24 +91,50 @@ def _named_header(
     return header
 
 
-def _is_header(column: list[str], context: Context) -> bool:
-    """Whether the first cell of the values' column is its name."""
+def _below_title(rows: list[list[str]], filled: Filled, usual: int, context: Context) -> int:
+    """The table's first row. A title is a lone cell at the left, above a wider table."""
+    first, options = next(iter(filled)), context.options
+    if usual == 1 or options.header is False or options.skip is not None:
+        return first
+    top = next(i for i, cells in filled.items() if len(cells) > 1)
+    for i in (i for i in filled if i < top):
+        text = rows[i][filled[i][0]]
+        if filled[i][0] > filled[top][0] or context.knows(text) or is_usual_header(text):
+            top = i
+            break
+    # Spreadsheets pad a title to the table's width, and then it looks like a row with gaps.
+    padded = top - 1 in filled and len(rows[top - 1]) >= len(rows[top])
+    if (
+        padded
+        and not any(map(is_usual_header, rows[top]))
+        and not wanted_names(context, len(rows[top]))
+    ):
+        raise HushcountError(
+            f"{quote(rows[top - 1][filled[top - 1][0]])} may be a title or part of the table; "
+            "pass --skip with the number of lines above the table, which may be 0"
+        )
+    return top
+
+
+def _is_header(table: list[list[str]], column: int, left: int, context: Context) -> bool:
+    """Whether the table's first row names its columns. `column` holds the values."""
     if context.options.header is not None:
         return context.options.header
-    first, domain = column[0], context.domain
-    usual = key(first) in _USUAL_HEADERS or key(first).removesuffix("s") in _USUAL_HEADERS
+    cells = [row[column] if column < len(row) else "" for row in table]
+    first, domain = cells[0], context.domain
     numbers = [
-        normal(cell).lstrip("-").replace(".", "", 1).isdecimal() for cell in column if normal(cell)
+        normal(cell).lstrip("-").replace(".", "", 1).isdecimal() for cell in cells if normal(cell)
     ]
-    if context.knows(first):
-        verdict = None if usual else False
-    elif usual or (len(numbers) > 2 and not numbers[0] and all(numbers[1:])):
+    verdict: bool | None = None
+    if context.own_results or (is_usual_header(first) and not context.knows(first)):
         verdict = True
-    elif all(numbers) and numbers:
-        verdict = False
-    else:  # without `other`, an unlisted first cell can be nothing but a header
-        strict = domain is not None and domain.has_labels and not domain.other
-        verdict = True if strict and first.isprintable() and not domain.resembles(first) else None  # type: ignore[union-attr]
+    elif context.knows(first) or (numbers and all(numbers)):
+        # pandas leaves the corner above its index empty, and numbers the columns that have no name.
+        corner = not normal(table[0][left]) and normal(first).isdecimal()
+        verdict = None if corner or is_usual_header(first) else False
+    elif domain is not None and domain.has_labels and not domain.other:
+        # Without `other`, an unlisted first cell can be nothing but a header, or a mistake.
+        verdict = True if first.isprintable() and not domain.resembles(first) else None
     if verdict is None:
         raise HushcountError(
             f"the first row, {quote(first)}, may be a header or a value; pass --header or --no-header, "

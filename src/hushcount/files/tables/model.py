@@ -29,7 +29,8 @@ class Options:
     delimiter: str | None = None
     quotes: bool | None = None
     sheet: str | None = None
-    skip: int = 0
+    skip: int | None = None
+    short_rows: bool = False
     keep_empty: bool = False
     rows_are_users: bool = False  # so a column of counts that goes unused is worth a note
 
@@ -61,6 +62,8 @@ class Context:
     options: Options
     domain: Domain | None
     notes: list[str] = field(default_factory=list)
+    code_page: str | None = None  # the one that labels have confirmed
+    own_results: bool = False  # the table is one that `estimate` or `discover` wrote
 
     def knows(self, text: str) -> bool:
         return self.domain is not None and self.domain.knows(text)
@@ -82,6 +85,7 @@ class Cells:
     values: "pa.Array"
     counts: "pa.Array | None"
     users: "pa.Array | None"
+    cuts: "pa.Array | None"
     place: Callable[[int], str]
 
     @classmethod
@@ -89,10 +93,10 @@ class Cells:
         cls, picks: Sequence[Any], column: Callable[[Any], Any], place: Callable[[int], str]
     ) -> "Cells":
         try:
-            values, counts, users = (None if pick is None else column(pick) for pick in picks)
+            values, counts, users, cuts = (None if pick is None else column(pick) for pick in picks)
         except BadEntryError as error:
             raise error.at(place(error.position)) from None
-        return cls(values, counts, users, place)
+        return cls(values, counts, users, cuts, place)
 
 
 @dataclass(frozen=True)

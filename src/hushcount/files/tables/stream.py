@@ -10,6 +10,7 @@ from hushcount.errors import HushcountError
 from hushcount.files.tables.model import Context
 
 MAX_LINE = 2**20  # bytes; also the size of a block
+Blocks = Iterator[tuple[int, bytes]]  # (the number of its first line, a block of whole lines)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark starts the same
     codecs.BOM_UTF32_BE: "utf-32",
@@ -89,8 +90,7 @@ def too_long(line: int) -> HushcountError:
     return HushcountError(f"line {line:,} is longer than the limit of 1 MiB")
 
 
-def whole_lines(blocks: Iterator[bytes]) -> Iterator[tuple[int, bytes]]:
-    """(the number of its first line, a block that ends with a line end)"""
+def whole_lines(blocks: Iterator[bytes]) -> Blocks:
     line, rest = 1, b""
     for block in blocks:
         end = block.rfind(b"\n") + 1
@@ -102,3 +102,12 @@ def whole_lines(blocks: Iterator[bytes]) -> Iterator[tuple[int, bytes]]:
         rest += block[end:]
     if rest := rest.removesuffix(b"\x1a"):  # DOS's end-of-file mark
         yield line, rest + b"\n"
+
+
+def first_block(blocks: Blocks, skip: int) -> tuple[int, bytes]:
+    """Takes the first block that is left once `skip` lines are dropped."""
+    for line, block in blocks:
+        *above, rest = block.split(b"\n", max(skip + 1 - line, 0))
+        if rest:
+            return line + len(above), rest
+    return 1, b""

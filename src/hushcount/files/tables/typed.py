@@ -9,8 +9,9 @@ import pyarrow.parquet as pq
 
 from hushcount.errors import BadEntryError, HushcountError, quote
 from hushcount.files.atomic import reason
-from hushcount.files.tables.layout import SAMPLE_ROWS, find, key, lay_out, pick
+from hushcount.files.tables.layout import lay_out
 from hushcount.files.tables.model import Cells, Context
+from hushcount.files.tables.names import find, key, pick
 from hushcount.text import as_text
 
 
@@ -56,19 +57,20 @@ def parquet(file: BinaryIO, context: Context) -> Iterator[Cells]:
 
 
 def workbook(file: BinaryIO, context: Context) -> Iterator[Cells]:
-    rows = _sheet(file, context)[context.options.skip :]
-    top = next((i for i, row in enumerate(rows) if any(cell != "" for cell in row)), 0)
-    layout = lay_out(_sample(rows[top:]), context)
-    if layout:
-        data = rows[top + layout.start :]
-        first = context.options.skip + top + layout.start + 1
+    rows = _sheet(file, context)
+    below = range(context.options.skip or 0, len(rows))
+    top = next((i for i in below if any(cell != "" for cell in rows[i])), len(rows))
+    if layout := lay_out(rows[top:], context):
+        kept = [i for i in range(top + layout.start, len(rows)) if layout.is_data(rows[i], context)]
         yield Cells.of(
-            layout.picks, lambda i: texts([row[i] for row in data]), partial(row_from, first)
+            layout.picks,
+            lambda column: texts([rows[i][column] for i in kept]),
+            lambda row: row_from(1, kept[row]),
         )
 
 
 def _sample(rows: list[list[Any]]) -> list[list[str]]:
-    return [[as_text(cell) or "" for cell in row] for row in rows[:SAMPLE_ROWS]]
+    return [[as_text(cell) or "" for cell in row] for row in rows[:20]]
 
 
 def _sheet(file: BinaryIO, context: Context) -> list[list[Any]]:
@@ -88,7 +90,7 @@ def _sheet(file: BinaryIO, context: Context) -> list[list[Any]]:
     filled = [name for name in names if sheets[name]] or names[:1]
     if len(filled) > 1 and column:
         filled = [
-            name for name in filled if any(find(row, column) for row in _sample(sheets[name][:20]))
+            name for name in filled if any(find(row, column) for row in _sample(sheets[name]))
         ] or filled
     if len(filled) != 1:
         raise HushcountError(

@@ -1,0 +1,116 @@
+"""Works out a text table's delimiter and quoting, and splits records by them."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hushcount.errors import HushcountError
+from hushcount.files.tables.layout import SAMPLE_ROWS
+from hushcount.files.tables.model import Context
+from hushcount.files.tables.names import find, wanted_names
+from hushcount.files.tables.stream import MAX_LINE
+
+DELIMITERS = ",;\t|"
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str
+    quotes: bool
+    doubtful: bool = False  # spreadsheets quote cells in TSV, and most other programs never do
+
+    def records(self, line: int, block: bytes) -> Iterator[tuple[int, list[str] | None]]:
+        """(its line, its cells) for each record; the cells are None if the block ends inside it."""
+        csv.field_size_limit(max(csv.field_size_limit(), 4 * MAX_LINE))
+        if self.quotes and self.delimiter != " " and b'" ' in block:  # spaces after a closing quote
+            cell = rf'(?<![^\n\x{ord(self.delimiter):02x}])( *"(?:[^"]++|"")*+") *'
+            block = re.sub(cell.encode(), rb"\1", block)
+        reader = csv.reader(
+            io.StringIO(block.decode(errors="surrogateescape")),
+            delimiter=self.delimiter,
+            quoting=csv.QUOTE_MINIMAL if self.quotes else csv.QUOTE_NONE,
+            skipinitialspace=self.delimiter != " ",
+            strict=True,
+        )
+        start = line
+        try:
+            for cells in reader:
+                yield start, cells
+                start = line + reader.line_num
+        except csv.Error as error:
+            if "end of data" not in str(error):
+                raise HushcountError(
+                    f"line {start:,} has text after a closing quote; double the quotes "
+                    "inside a cell, or pass --no-quotes"
+                ) from None
+            yield start, None
+
+    def is_regular(self, block: bytes) -> bool:
+        """Whether every quote is closed where it should be. Arrow would not complain."""
+        if not self.quotes or b'"' not in block:
+            return True
+        end = rf"\n\x{ord(self.delimiter):02x}"
+        grammar = rf'\A(?:(?:"(?:[^"]|"")*"| *(?:[^" {end}][^{end}]*)?)[{end}])*\z'
+        return bool(pc.match_substring_regex(pa.array([block], pa.binary()), grammar)[0].as_py())
+
+    def check_quotes(self, line: int, block: bytes, width: int) -> None:
+        """Refuses quotes that make as much sense as part of the values."""
+        if not self.doubtful or b'"' not in block:
+            return
+        lines = block.split(b"\n")
+        for start, cells in self.records(line, block):
+            breaks = sum(cell.count("\n") for cell in cells or [])
+            own = lines[start - line : start - line + breaks + 1]
+            needless = re.search(rb'(?:^|\t)"[^"\t,]*"(?=\t|$)', own[0])
+            if needless or (breaks and all(part.count(b"\t") == width - 1 for part in own)):
+                raise HushcountError(
+                    f"line {start:,} has quotes that may or may not be part of the value; "
+                    "pass --no-quotes to keep them, or --quotes"
+                )
+
+
+def sniff(block: bytes, kind: str | None, context: Context) -> Dialect:
+    options, sample = context.options, block[: 2**16]
+    delimiter = options.delimiter or _delimiter(sample, kind, context)
+    doubtful = (
+        options.quotes is None and delimiter == "\t" and b'"' not in sample.partition(b"\n")[0]
+    )
+    return Dialect(delimiter, options.quotes is not False, doubtful)
+
+
+def _delimiter(sample: bytes, kind: str | None, context: Context) -> str:
+    """The one that splits the header, or the most rows alike."""
+    default = "\t" if kind == "tsv" else ","
+    names = [name for name in wanted_names(context, 10**5) if not name.isdecimal()]
+    merits = {}
+    for delimiter in dict.fromkeys(default + DELIMITERS):
+        text = io.StringIO(sample.decode(errors="surrogateescape"))
+        parsed = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+        rows = [row for row in islice(parsed, SAMPLE_ROWS) if row]
+        if not rows:
+            return default
+        width, alike = Counter(map(len, rows)).most_common(1)[0]
+        header = next(
+            (row for row in rows[:20] if names and all(find(row, n) for n in names)), None
+        )
+        splits = len(header) > 1 if header else width > 1 and alike >= 0.6 * len(rows)
+        if (
+            header is None
+            and delimiter != default
+            and (len(rows[0]) == 1 or context.knows(delimiter.join(rows[0])))
+        ):
+            splits = splits and alike < len(rows) - 1  # one column whose values hold this character
+        merits[delimiter] = (header is not None, splits, alike * splits)
+    best = [delimiter for delimiter, merit in merits.items() if merit == max(merits.values())]
+    if len(best) > 1 and merits[best[0]][1] and not (merits[best[0]][0] or best[0] == "\t"):
+        raise HushcountError(
+            f"both {best[0]!r} and {best[1]!r} split the rows evenly; pass --delimiter"
+        )
+    return best[0]

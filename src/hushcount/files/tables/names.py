@@ -1,0 +1,91 @@
+"""Finds the wanted columns among a table's names."""
+
+import re
+
+from hushcount.errors import HushcountError, quote
+from hushcount.files.tables.decoding import CODE_PAGES
+from hushcount.files.tables.model import Context
+from hushcount.text import loose, normal
+
+_USUAL_HEADER = re.compile(
+    "(answer|candidate|category|item|label|name|response|string|value|word)s?"
+)
+_USUAL_COUNTS = {"count", "counts", "freq", "frequency", "n", "users", "weight"}
+_RESULTS = ["value", "count", "stderr", "low", "high"]
+
+Picks = tuple[int, int | None, int | None, int | None]  # values, counts, users and cut marks
+
+
+def key(name: str) -> str:
+    """A column's name, with case and spaces ignored."""
+    return " ".join(loose(normal(name)).split())
+
+
+def is_usual_header(text: str) -> bool:
+    return bool(_USUAL_HEADER.fullmatch(key(text)))
+
+
+def find(names: list[str], wanted: str) -> list[int]:
+    """The columns with that name: exactly, or else loosely, or else in some code page."""
+    found = [i for i, name in enumerate(names) if name == wanted]
+    found = found or [i for i, name in enumerate(names) if key(name) == key(wanted)]
+    if found or wanted.isascii():
+        return found
+    raw = [name.encode(errors="surrogateescape") for name in names]
+    return [
+        i
+        for i, name in enumerate(raw)
+        if any(key(name.decode(page, "replace")) == key(wanted) for page in CODE_PAGES)
+    ]
+
+
+def position(wanted: str, width: int) -> int | None:
+    """The column that `2` or `#2` stands for, if the table has one."""
+    number = re.fullmatch("#?([1-9][0-9]{0,4})", wanted)
+    return int(number[1]) - 1 if number and int(number[1]) <= width else None
+
+
+def wanted_names(context: Context, width: int) -> list[str]:
+    """Those of the wanted columns that can only be names."""
+    return [name for name in context.options.wanted if name and position(name, width) is None]
+
+
+def pick(names: list[str], used: list[int], context: Context) -> Picks:
+    """The wanted columns, by name or by number. `used` are the columns that hold anything."""
+    value, count, user = (
+        None if wanted is None else _one(wanted, names, used) for wanted in context.options.wanted
+    )
+    context.own_results = names[:5] == _RESULTS and not value
+    if context.own_results:
+        value = 0
+    if value is None:
+        rest = [i for i in used if i not in (count, user)]
+        if len(rest) != 1:
+            raise HushcountError(f"choose the values with --column; {_listing(names, used)}")
+        value = rest[0]
+    if value in (count, user):
+        raise HushcountError("the values need a column of their own, apart from counts and users")
+    for i in used if count is None and context.options.rows_are_users else []:
+        if i != value and key(names[i]) in _USUAL_COUNTS:
+            context.note(
+                f"each row is one user; to weigh rows by {quote(names[i])}, pass --count-column"
+            )
+    return value, count, user, 5 if context.own_results and names[5:6] == ["cut"] else None
+
+
+def _one(wanted: str, names: list[str], used: list[int]) -> int:
+    place = position(wanted, len(names))
+    found = [] if place is not None and wanted.startswith("#") else find(names, wanted)
+    choices = sorted({*found, *([] if place is None else [place])})
+    if not choices:
+        raise HushcountError(f"there is no column {quote(wanted)}; {_listing(names, used)}")
+    if len(choices) > 1:
+        cause = "names more than one column" if place is None else "may be a name or a number"
+        cures = " or ".join(f"'#{i + 1}'" for i in choices)
+        raise HushcountError(f"{quote(wanted)} {cause}; give the column's place as {cures}")
+    return choices[0]
+
+
+def _listing(names: list[str], used: list[int]) -> str:
+    shown = ", ".join(f"{i + 1} {quote(names[i])}" if names[i] else str(i + 1) for i in used[:12])
+    return f"the columns are {shown or 'none'}{', …' * (len(used) > 12)}"

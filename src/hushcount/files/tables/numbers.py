@@ -1,0 +1,85 @@
+"""Columns of counts and of users' numbers."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hushcount.arrays import Flags, Ints
+from hushcount.errors import BadEntryError, HushcountError, quote
+from hushcount.files.tables.decoding import is_text
+from hushcount.files.tables.model import Context
+
+_TOTAL = (
+    r"(?i)total|totaal|gesamt|итог|всего|合計|合计|总计|總計|합계"
+    r"|^\s*(all|overall|razem|somme|sum|suma|summa|summe|toplam):?\s*$"
+)
+
+
+def parse(column: pa.Array, bound: int) -> tuple[Ints, Flags]:
+    """(the numbers, or 0; which cells are plain whole numbers below `bound`)"""
+    text = _bytes(column)
+    # 1.000 and 1,000 are one in some countries and a thousand in others, so neither passes.
+    digits = pc.extract_regex(text, r"^\s*(?P<n>\d{1,19})(?:\.(?:0|00|0{4,}))?\s*$")
+    numbers = (
+        pc.struct_field(digits, "n").fill_null(b"0").cast(pa.string()).cast(pa.uint64()).to_numpy()
+    )
+    good = digits.is_valid().to_numpy(zero_copy_only=False) & (numbers < bound)
+    numbers = numbers * good
+    for index in np.flatnonzero(~good).tolist():  # a spreadsheet's 1.2E+03
+        cell = text[index].as_py().strip()
+        if (
+            re.fullmatch(rb"\d(\.\d+)?[eE]\+?\d\d?", cell)
+            and float(cell).is_integer()
+            and float(cell) < 2**40
+        ):
+            numbers[index], good[index] = int(float(cell)), True
+    return np.asarray(numbers, np.int64), good
+
+
+def _bytes(column: pa.Array) -> pa.Array:
+    if pa.types.is_floating(column.type):
+        texts = [
+            x if x is None else f"{x:f}" if x.is_integer() else repr(x) for x in column.to_pylist()
+        ]
+        column = pa.array(texts, pa.string())
+    return column.cast(pa.string(), safe=False).cast(pa.binary()).fill_null(b"")
+
+
+def whole_numbers(column: pa.Array | None, rows: Ints, noun: str, bound: int) -> Ints | None:
+    if column is None:
+        return None
+    numbers, good = parse(column.take(rows), bound)
+    if not good.all():
+        row = int(rows[np.argmin(good)])
+        found = quote(_bytes(column[row : row + 1])[0].as_py().decode(errors="replace"))
+        raise BadEntryError(
+            f"{noun} {found}", row, f"is not a plain whole number from 0 to {bound - 1:,}"
+        )
+    return numbers
+
+
+class TotalRow:
+    """Refuses a row such as "Total" that sums the others: `other` would swallow it."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._sum = context, 0.0
+        self._largest = 0, ""
+
+    def see(self, values: pa.Array, counts: Ints, place: Callable[[int], str]) -> None:
+        self._sum += counts.sum(dtype=np.float64)
+        if not is_text(values):
+            return
+        named = pc.match_substring_regex(values, _TOTAL).to_numpy(zero_copy_only=False)
+        for row in np.flatnonzero(named).tolist():
+            text = values[row].as_py()
+            if counts[row] > self._largest[0] and not self._context.knows(text):
+                self._largest = int(counts[row]), f"{place(row)}: {quote(text)}"
+
+    def check(self, unnamed: int) -> None:
+        """`unnamed` are the users in rows that were skipped for having no value."""
+        count, where = self._largest
+        if count and self._sum - count in (count, count - unnamed):
+            raise HushcountError(f"{where} is the sum of the other rows; remove that row")
