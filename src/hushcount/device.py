@@ -4,28 +4,23 @@ It trusts the collector with nothing: the survey must match its id and stay unde
 on ε, and no number of rounds can draw more than the app's budget.
 """
 
-import gzip
 import json
-import random
 import secrets
 import sqlite3
 import time
-import urllib.error
-import urllib.request
 import warnings
-import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from decimal import Decimal
-from http.client import HTTPException
 from math import inf, log
 from typing import Literal
 
 from hushcount.errors import HushcountError, quote, real, whole
-from hushcount.files.atomic import PathLike, as_path, make_folder
+from hushcount.files.atomic import PathLike, as_path, private_file, write_bytes
 from hushcount.limits import MAX_EPSILON
 from hushcount.randomness import exp_below
 from hushcount.survey import Survey
+from hushcount.transport import Transport
 from hushcount.wire import pack_reports
 
 __all__ = ["Device", "Outcome", "SilenceWarning"]
@@ -33,8 +28,7 @@ __all__ = ["Device", "Outcome", "SilenceWarning"]
 Outcome = Literal["sent", "already-sent", "pending", "closed", "budget-spent", "unreachable"]
 
 VERSION = 1
-_MAX_DOWNLOAD = 2**28
-_LONGEST_WAIT = 60.0
+_SLOT = 0.1  # seconds; many times what any value takes to randomise
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS reports (
     survey TEXT, round INTEGER, epsilon TEXT NOT NULL, key TEXT NOT NULL, message BLOB NOT NULL,
@@ -47,15 +41,10 @@ class SilenceWarning(UserWarning):
     """The survey has no `other` item, so not reporting shows that a value is unlisted."""
 
 
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    def redirect_request(self, *_: object) -> None:
-        return None
-
-
 class Device:
     """Sends at most one report for each survey and round, within a total budget of ε.
 
-    `folder` keeps what has been spent, and each report from before it is sent; never a value.
+    `folder` keeps the surveys, what has been spent, and each report from before it is sent; never a value.
     Several threads or processes may share it.
     """
 
@@ -70,10 +59,6 @@ class Device:
         backoff: float = 0.5,
         timeout: float = 10,
     ) -> None:
-        if not (isinstance(url, str) and url.startswith(("http://", "https://"))):
-            raise HushcountError(
-                f"the collector's url must start with https:// or http://, not {quote(url)}"
-            )
         for name, value in {
             "max_epsilon": max_epsilon,
             "budget": budget,
@@ -82,21 +67,15 @@ class Device:
         }.items():
             if not 0 < real(value) < inf:
                 raise HushcountError(f"{name} must be a positive number, not {quote(value)}")
-        self._url, self._ceiling, self._budget = (
-            url.rstrip("/"),
-            real(max_epsilon),
-            Decimal(repr(real(budget))),
-        )
-        self._attempts, self._backoff, self._timeout = (
-            whole("attempts", attempts, 1, 100),
-            backoff,
-            timeout,
-        )
-        self._opener = urllib.request.build_opener(_NoRedirects)
-        self._opener.addheaders = [("User-Agent", "hushcount"), ("Accept-Encoding", "gzip")]
+        self._ceiling, self._budget = real(max_epsilon), Decimal(repr(real(budget)))
+        self._transport = Transport(url, whole("attempts", attempts, 1, 100), backoff, timeout)
         self._surveys: dict[str, Survey] = {}
-        make_folder(as_path(folder))
-        self._path = as_path(folder) / "device.sqlite"
+        self._path = private_file(as_path(folder) / "device.sqlite")
+
+    @property
+    def last_error(self) -> str | None:
+        """Why the last request failed, if it did."""
+        return self._transport.last_error
 
     @property
     def spent(self) -> float:
@@ -121,18 +100,14 @@ class Device:
                 cost = Decimal(repr(survey.epsilon))
                 if _spent(db) + cost > self._budget:
                     return "budget-spent"
-                saved = (
-                    secrets.token_hex(16),
-                    pack_reports(survey, survey.randomize([value])),
-                    "pending",
-                )
+                saved = secrets.token_hex(16), _randomize_on_time(survey, value), "pending"
                 db.execute(
                     "INSERT INTO reports VALUES (?, ?, ?, ?, ?, ?)", [*place, str(cost), *saved]
                 )
         key, message, state = saved
         if state != "pending":
             return "already-sent" if state == "sent" else "closed"
-        answer = self._request(f"{survey_id}/rounds/{current}/uploads/{key}", message)
+        answer = self._transport.request(f"{survey_id}/rounds/{current}/uploads/{key}", message)
         if answer is None:
             return "pending"
         outcome: Outcome = "closed" if answer[0] == 409 else "sent"
@@ -170,11 +145,8 @@ class Device:
         ):
             raise HushcountError(f"a survey's id is 64 hex digits, not {quote(survey_id)}")
         if survey_id not in self._surveys:
-            if (answer := self._request(survey_id)) is None:
+            if (survey := self._fetch(survey_id)) is None:
                 return None
-            survey = Survey.from_json(answer[1])
-            if survey.id != survey_id:
-                raise HushcountError(f"the collector sent another survey, {survey.id[:12]}…")
             if survey.mechanism.ratio > exp_below(min(self._ceiling, MAX_EPSILON)):
                 raise HushcountError(
                     f"the survey's ε is {log(survey.mechanism.ratio):.6g}, "
@@ -187,11 +159,25 @@ class Device:
                     SilenceWarning,
                     stacklevel=3,
                 )
+            survey.domain.knows("")  # builds the index that only some values would need
             self._surveys[survey_id] = survey
         return self._surveys[survey_id]
 
+    def _fetch(self, survey_id: str) -> Survey | None:
+        """From the folder, or else from the collector. An id is a digest, so a copy never goes stale."""
+        copy = self._path.with_name(f"{survey_id}.json")
+        with suppress(OSError, HushcountError):
+            if (survey := Survey.from_json(copy.read_bytes())).id == survey_id:
+                return survey
+        if (answer := self._transport.request(survey_id)) is None:
+            return None
+        if (survey := Survey.from_json(answer[1])).id != survey_id:
+            raise HushcountError(f"the collector sent another survey, {survey.id[:12]}…")
+        write_bytes(copy, survey.to_json().encode())
+        return survey
+
     def _open_round(self, survey_id: str) -> int | None:
-        if (answer := self._request(f"{survey_id}/round")) is None:
+        if (answer := self._transport.request(f"{survey_id}/round")) is None:
             return None
         try:
             return whole("round", json.loads(answer[1])["round"], 1, 2**53)
@@ -200,36 +186,13 @@ class Device:
                 f"the collector's answer names no round: {quote(answer[1])}"
             ) from None
 
-    def _request(self, path: str, message: bytes | None = None) -> tuple[int, bytes] | None:
-        """The status and body of a 2xx or 409 answer; None if there was none after every attempt."""
-        headers = {"Content-Type": "application/octet-stream"} if message else {}
-        request = urllib.request.Request(
-            f"{self._url}/v1/surveys/{path}", message, headers, method="PUT" if message else "GET"
-        )
-        asked = 0.0
-        for attempt in range(self._attempts):
-            if attempt:  # with jitter, so that devices do not all come back at once
-                spread = min(self._backoff * 2**attempt, _LONGEST_WAIT)
-                time.sleep(min(asked, _LONGEST_WAIT) + random.SystemRandom().uniform(0, spread))
-            try:
-                with self._opener.open(request, timeout=self._timeout) as response:
-                    zipped = response.headers.get("Content-Encoding") == "gzip"
-                    return response.status, (
-                        gzip.GzipFile(fileobj=response) if zipped else response
-                    ).read(_MAX_DOWNLOAD)
-            except urllib.error.HTTPError as error:
-                error.close()
-                if error.code == 409:
-                    return error.code, b""
-                if error.code < 500 and error.code not in (408, 429):
-                    raise HushcountError(
-                        f"the collector answered {error.code} to {request.full_url}"
-                    ) from None
-                wait = error.headers.get("Retry-After", "")
-                asked = float(wait) if wait.isdecimal() else 0
-            except (OSError, HTTPException, EOFError, zlib.error):
-                asked = 0
-        return None
+
+def _randomize_on_time(survey: Survey, value: object) -> bytes:
+    """Takes a whole number of slots, since the collector can time the gap between two requests."""
+    start = time.monotonic()
+    message = pack_reports(survey, survey.randomize([value]))
+    time.sleep(_SLOT - (time.monotonic() - start) % _SLOT)
+    return message
 
 
 def _spent(db: sqlite3.Connection) -> Decimal:

@@ -207,7 +207,12 @@ class Labels(Listed):
             return f"fits more than one label ({', '.join(fits[:3])}); write it exactly"
         nearest = self._nearest(text[:100])
         hint = "" if nearest is None else f" (the nearest is {quote(nearest)})"
-        return f"is not a label of the survey{hint}; a survey made with `other` counts such values"
+        cure = (
+            f"it counts under {OTHER}"
+            if self.other
+            else "a survey made with `other` counts such values"
+        )
+        return f"is not a label of the survey{hint}; {cure}"
 
     def resembles(self, text: str) -> bool:
         key = loose(normal(text))[:100]

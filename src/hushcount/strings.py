@@ -7,6 +7,7 @@ tokens, and a string's item is the row of its fingerprints at every level.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from hushcount.columns import Column, column
 from hushcount.domain import Domain
 from hushcount.errors import HushcountError, whole
 from hushcount.limits import MAX_LABEL_BYTES, check_memory
-from hushcount.mixing import word
+from hushcount.mixing import first_word, word
 from hushcount.text import fault, normal
 
 END, CUT = 0xFF, 0xFE
@@ -88,6 +89,9 @@ class StringDomain(Domain):
 
     def fingerprints(self, tokens: list[bytes]) -> Words:
         """[string, level]"""
+        if len(tokens) == 1:  # on a device, a long string must not take noticeably longer
+            steps = list(accumulate(tokens[0], lambda f, token: first_word(f ^ token), initial=0))
+            return np.array([[steps[min(n, len(tokens[0]))] for n in self.levels]], np.uint64)
         lengths = np.fromiter(map(len, tokens), np.int64, len(tokens))
         order = np.argsort(-lengths)  # so the strings that go on are always the first few
         starts, flat = (

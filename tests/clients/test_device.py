@@ -76,7 +76,7 @@ def rogue():
         def answer(self, status, body=b""):
             self.send_response(status)
             self.send_header("Retry-After", "7")
-            self.send_header("Content-Length", str(len(body)))
+            self.send_header("Content-Length", str(len(body) + server.missing))
             self.end_headers()
             self.wfile.write(body)
 
@@ -96,6 +96,7 @@ def rogue():
             [],
             f"http://127.0.0.1:{server.server_port}",
         )
+        server.missing = 0  # bytes that each answer promises and lacks
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield server
         server.shutdown()
@@ -110,9 +111,49 @@ def test_retries_and_restarts_send_the_same_bytes(rogue, here, monkeypatch):
     )
     assert Device(rogue.url, here, max_epsilon=1, budget=1).send(SURVEY.id, "changed") == "sent"
     assert (len(rogue.uploads), len(set(rogue.uploads))) == (5, 1)
-    assert 7 < waits[0] < 8
-    assert 0 < waits[1] < 2
-    assert len(set(waits)) == 3
+    assert 7 < waits[1] < 8  # the first is the slot
+    assert 0 < waits[2] < 2
+    assert len(set(waits)) == 4
+
+
+def test_the_collector_cannot_time_the_value(rogue, here, monkeypatch):
+    """On a clock that only randomising and sleeping move."""
+    clock, randomize = [0.0], hc.Survey.randomize
+    costs, rogue.statuses = {"b": 0.001, "unlisted": 0.08}, [201, 201]
+    monkeypatch.setattr(device.time, "monotonic", lambda: sum(clock))
+    monkeypatch.setattr(device.time, "sleep", clock.append)
+    monkeypatch.setattr(
+        hc.Survey, "randomize", lambda s, v: clock.append(costs[v[0]]) or randomize(s, v)
+    )
+    for value in costs:
+        clock.clear()
+        assert (
+            Device(rogue.url, here / value, max_epsilon=1, budget=1).send(SURVEY.id, value)
+            == "sent"
+        )
+        assert sum(clock) == pytest.approx(0.1)
+
+
+def test_the_survey_is_downloaded_once_and_a_cut_answer_is_no_answer(rogue, here):
+    def client():
+        return Device(rogue.url, here, max_epsilon=1, budget=1, attempts=1)
+
+    rogue.statuses, rogue.missing, first = [201], 5, client()
+    assert first.send(SURVEY.id, "b") == "unreachable"
+    assert "cut short" in first.last_error
+    rogue.missing = 0
+    assert (first.send(SURVEY.id, "b"), first.last_error) == ("sent", None)
+    rogue.text = "not asked for again"
+    assert client().send(SURVEY.id, "b") == "already-sent"
+    assert (here / "device.sqlite").stat().st_mode & 0o077 == 0
+
+
+@pytest.mark.parametrize(
+    "url", ["127.0.0.1", "http://[", "http://127.0.0.1:abc", "http://127.0.0.1/é", None]
+)
+def test_a_bad_url_is_refused(here, url):
+    with refused("the collector's url"):
+        Device(url, here, max_epsilon=1, budget=1)
 
 
 def test_a_swapped_or_doctored_survey_gets_nothing(rogue, here):

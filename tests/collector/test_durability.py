@@ -11,7 +11,7 @@ import subprocess
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 
 import httpx
 import numpy as np
@@ -20,7 +20,7 @@ import pytest
 import hushcount as hc
 
 from helpers import DATA
-from service import UPLOAD, Service, problem
+from service import TOKENS, UPLOAD, Service, problem
 
 SURVEY = hc.Survey(200_000, 1, mechanism="rr")
 
@@ -135,13 +135,61 @@ def test_a_full_disk_answers_503_and_loses_nothing(here):
 
 
 def test_overload_answers_503(here):
-    with Service(here, SURVEY, flags="--max-connections 2") as service:
-        held = [socket.create_connection(("127.0.0.1", service.port), timeout=20) for _ in range(3)]
-        answer = held[2].recv(1000)
-        assert answer.startswith(b"HTTP/1.1 503")
-        assert b"retry-after: 2" in answer
-        for connection in held:
-            connection.close()
+    with Service(here, SURVEY, flags="--max-connections 2") as service, ExitStack() as stack:
+
+        def connect():
+            return stack.enter_context(
+                socket.create_connection(("127.0.0.1", service.port), timeout=20)
+            )
+
+        connect(), connect()
+        response = service.put([1])
+        problem(response, 503)
+        assert response.headers["retry-after"] == "2"
+        assert response.headers["access-control-allow-origin"] == "*"
+        assert [connect() for _ in range(3)][-1].recv(1000).startswith(b"HTTP/1.1 503")
+
+
+def eventually(holds):
+    deadline = time.monotonic() + 60
+    while not holds():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+
+
+def test_damaged_counts_fail_the_health_check_and_stop_no_upload(here):
+    with Service(here, SURVEY) as service:
+        service.put([1])
+        service.stop()
+        service.start().put([2])
+        service.stop(hard=True)
+        with closing(sqlite3.connect(here / "data/hushcount.sqlite")) as db, db:
+            db.execute("UPDATE pieces SET counters = x'0102'")
+        service.start().put([3])
+        eventually(lambda: "damaged" in service.http.get(f"{service.url}/healthz").text)
+        assert service.put([4]).status_code == 201
+
+
+def test_keys_are_erased_although_a_reader_overlaps_the_close(here):
+    def on_disk():
+        return any(b"round one's key!" in path.read_bytes() for path in (here / "data").iterdir())
+
+    with Service(here, SURVEY) as service:
+        service.put([5], b"round one's key!".hex())
+        with closing(sqlite3.connect(here / "data/hushcount.sqlite")) as db:
+            db.execute("BEGIN")
+            db.execute("SELECT * FROM keys").fetchall()
+            service.close_round()
+        eventually(lambda: not on_disk())
+
+
+def test_a_replaced_token_stays_dead(here):
+    with Service(here, SURVEY, tokens={}) as service:
+        old = {"Authorization": f"Bearer {service.printed[0].split('=')[1]}"}
+        assert service.http.get(f"{service.url}/metrics", headers=old).status_code == 200
+    for tokens in (TOKENS, {}):
+        with Service(here, SURVEY, tokens=tokens) as service:
+            problem(service.http.get(f"{service.url}/metrics", headers=old), 401)
 
 
 def test_it_keeps_counts_and_nothing_else(here):

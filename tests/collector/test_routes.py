@@ -217,6 +217,20 @@ def test_stalled_and_broken_connections_are_closed(service, current, sent, answe
     assert (b"application/problem+json" in received) == bool(answer)
 
 
+def test_what_other_http_clients_send(service, current):
+    offer = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": ""}
+    assert service.put([1], None, current, offer).status_code == 201
+    head = service.http.head(service.at())
+    assert (head.status_code, head.content) == (200, b"")
+    assert service.http.head(f"{service.url}/metrics").status_code == 401
+
+
+def test_every_named_value_is_estimated(service):
+    values = {"value": list(map(str, range(30)))}
+    response = service.http.get(service.at("/rounds/1/estimate", 3), params=values, headers=ADMIN)
+    assert len(response.json()["rows"]) == 30
+
+
 def test_metrics(service, current):
     def stored():
         lines = service.http.get(f"{service.url}/metrics", headers=ADMIN).text.splitlines()

@@ -14,6 +14,9 @@ const SILENCE =
 const total = (entries) =>
   entries.reduce((sum, { epsilon }) => sum + Math.round(epsilon * 1e12), 0) / 1e12;
 
+/** @param {number} seconds */
+const sleep = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
+
 export class Device {
   #url;
   #options;
@@ -95,7 +98,9 @@ export class Device {
       );
       if (index >= 0) return [index, entries[index]];
       if (!(total([...entries, survey]) <= this.#options.budget)) return undefined;
+      const slot = sleep(0.1); // so that the collector cannot time the value
       const body = JSON.stringify({ reports: [survey.randomize(value)] });
+      await slot;
       /** @type {Entry} */
       const entry = {
         version: 1,
@@ -131,10 +136,8 @@ export class Device {
     for (let attempt = 0; attempt < attempts; attempt++) {
       if (attempt) {
         // With jitter, so that devices do not all come back at once.
-        const seconds =
-          Math.min(asked, LONGEST_WAIT) +
-          Math.random() * Math.min(backoff * 2 ** attempt, LONGEST_WAIT);
-        await new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
+        const spread = Math.min(backoff * 2 ** attempt, LONGEST_WAIT);
+        await sleep(Math.min(asked, LONGEST_WAIT) + Math.random() * spread);
       }
       let response;
       let text;
@@ -144,8 +147,9 @@ export class Device {
           credentials: "omit",
           referrerPolicy: "no-referrer",
           redirect: "error",
-          cache: "no-store", // a cached ETag could serve as a cookie
-          signal: AbortSignal.timeout(Math.ceil(1000 * timeout)),
+          // Neither sends an ETag, which could serve as a cookie.
+          cache: attempt || path.includes("/") ? "no-store" : "force-cache",
+          signal: AbortSignal.timeout(Math.ceil(1000 * timeout * (attempt + 1))),
         });
         text = await response.text();
       } catch {

@@ -13,11 +13,9 @@ const loose = (text) =>
 /** @type {(labels: string[]) => (text: string) => number} */
 function lookup(labels) {
   const exact = new Map(labels.map((label, item) => [normal(label), item]));
-  return (text) => {
-    if (exact.has(text)) return Number(exact.get(text));
-    const fits = [...exact].filter(([label]) => loose(label) === loose(text));
-    return fits.length === 1 ? fits[0][1] : -1;
-  };
+  const fits = new Map();
+  for (const [label, item] of exact) fits.set(loose(label), fits.has(loose(label)) ? -1 : item);
+  return (text) => exact.get(text) ?? fits.get(loose(text)) ?? -1;
 }
 
 /** A list of labels, or a range. @param {any} domain */

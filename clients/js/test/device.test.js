@@ -98,3 +98,14 @@ test("a stored ledger of version 1 opens", async (t) => {
   assert.equal(await collector.device().send(id, "a"), "sent");
   assert.match(collector.uploads[0], /uploads\/0123456789abcdef0123456789abcdef{"reports":\[7\]}$/);
 });
+
+test("a report is saved when its slot ends, however soon it was made", async (t) => {
+  const collector = await setUp(t);
+  const [ledger, events, { setTimeout }] = [fileLedger(collector.folder), [], globalThis];
+  t.mock.method(globalThis, "setTimeout", (work, ms, ...rest) =>
+    setTimeout(ms === 100 ? () => work(events.push("slot")) : work, ms, ...rest),
+  );
+  const add = (...entry) => events.push("save") && ledger.add(...entry);
+  assert.equal(await collector.device({ ledger: { ...ledger, add } }).send(id, "a"), "sent");
+  assert.deepEqual(events, ["slot", "save"]);
+});

@@ -26,7 +26,7 @@ T = TypeVar("T")
 
 Id = Annotated[str, Path()]
 Round = Annotated[int, Path(ge=1, lt=10**15)]
-Top = Annotated[int, Query(ge=1, le=10_000)]
+Top = Annotated[int | None, Query(ge=1, le=10_000, description="By default 20, or every `value`.")]
 Values = Annotated[
     list[str], Query(alias="value", default_factory=list, description="Estimate only these.")
 ]
@@ -125,12 +125,12 @@ def router(collector: Collector) -> APIRouter:
         )
 
     @routes.get("/v1/surveys/{id}/rounds/{round}/estimate", response_model_exclude_none=True)
-    async def estimate(id: Id, round: Round, values: Values, top: Top = 20) -> Estimate:
+    async def estimate(id: Id, round: Round, values: Values, top: Top = None) -> Estimate:
         """The largest counts. A survey of strings discovers them, or needs `value`."""
         survey = collector.survey(id)
 
         def work() -> Estimate:
-            found = reader.histogram(survey, round, top, values)
+            found = reader.histogram(survey, round, top or len(values) or 20, values)
             rows = found.to_arrow().to_pylist()
             return Estimate(
                 survey=id,

@@ -4,7 +4,7 @@ import asyncio
 import gzip
 import re
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -21,6 +21,8 @@ from hushcount.collector.state import Collector
 _PUBLIC = re.compile(
     r"/v1/surveys/(?P<id>[^/]+)(/round|/rounds/(?P<round>[^/]+)/uploads/(?P<key>[^/]+))?"
 )
+SURPLUS = "surplus"  # in the state of a request whose connection is past the limit
+TOO_MANY = "too many connections are open"
 _CORS = [(b"access-control-allow-origin", b"*"), (b"access-control-expose-headers", b"Retry-After")]
 
 
@@ -47,8 +49,10 @@ def build(collector: Collector) -> ASGIApp:
     for kind in (ProblemError, HTTPException, RequestValidationError, Exception):
         app.add_exception_handler(kind, _problem)
 
-    @app.get("/healthz")
+    @app.get("/healthz", responses=documented(503))
     async def healthz() -> dict[str, str]:
+        if collector.writer.trouble:
+            raise ProblemError(503, collector.writer.trouble)
         return {"status": "ok"}
 
     app.put(
@@ -128,6 +132,16 @@ def _front(app: FastAPI) -> ASGIApp:
                 "Access-Control-Allow-Headers": "Content-Type",
             }
             await Response(None, 204, allowed)(scope, receive, decorated)
+        elif scope.get("state", {}).get(SURPLUS):
+            with suppress(TimeoutError):  # a peer that is still sending would miss the answer
+                async with asyncio.timeout(1):
+                    while (await receive()).get("more_body"):
+                        pass
+            response = ProblemError(503, TOO_MANY).response()
+            response.headers["Connection"] = "close"
+            await response(scope, receive, decorated)
+        elif scope.get("method") == "HEAD":  # Uvicorn drops the body
+            await app({**scope, "method": "GET"}, receive, decorated)
         elif public and public["key"] and scope["method"] == "PUT":
             # Straight to the route: FastAPI's layers would take longer than the upload itself.
             request = Request({**scope, "app": app, "path_params": public.groupdict()}, receive)

@@ -1,16 +1,17 @@
 """Runs the collector on Uvicorn, with the limits on connections that Uvicorn lacks."""
 
 import asyncio
+import re
 import socket
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from http import HTTPStatus
 from pathlib import Path
 
 import uvicorn
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from hushcount.collector.app import build
+from hushcount.collector.app import SURPLUS, TOO_MANY, build
 from hushcount.collector.problems import ProblemError
 from hushcount.collector.state import Collector
 from hushcount.collector.store import Store
@@ -31,8 +32,11 @@ def _protocol(timeout: float, most_connections: int) -> type[HttpToolsProtocol]:
         def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
             super().connection_made(transport)
             self._watch()
-            if len(self.connections) > most_connections:
-                self._refuse(503, "too many connections are open")
+            # Just past the limit the app refuses, in a form that browsers can read. Far past it, we do.
+            if len(self.connections) > 2 * most_connections:
+                self._refuse(503, TOO_MANY)
+            elif len(self.connections) > most_connections:
+                self.app_state = self.app_state | {SURPLUS: True}
 
         def connection_lost(self, exc: Exception | None) -> None:
             self._watchdog.cancel()
@@ -49,6 +53,9 @@ def _protocol(timeout: float, most_connections: int) -> type[HttpToolsProtocol]:
 
         def data_received(self, data: bytes) -> None:
             self._received += len(data)
+            if not self._in_body and b"h2c" in data:  # the parser would drop such a request's body
+                head, gap, body = data.partition(b"\r\n\r\n")
+                data = re.sub(rb"(?i)\r\nupgrade: *h2c(?=\r|$)", b"", head) + gap + body
             super().data_received(data)
             if not self._in_body and self._received > _MAX_HEAD:
                 self._refuse(431, "the request's headers are too large")
@@ -89,6 +96,17 @@ def _listen(host: str, port: int) -> socket.socket:
         raise HushcountError(f"cannot listen on {host}, port {port}: {reason(error)}") from None
 
 
+def _allow_open_files(number: int) -> None:
+    with suppress(ImportError, ValueError, OSError):  # Windows has no such limit
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 < soft < number:
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (min(number, hard) if hard > 0 else number, hard)
+            )
+
+
 def serve(
     surveys: Sequence[Survey],
     folder: Path,
@@ -105,6 +123,7 @@ def serve(
             "public coins tie each report to a user, which the collector never stores"
         )
     served = list(by_id.values())
+    _allow_open_files(2 * most_connections + 256)
     with closing(Store(folder, served)) as store, _listen(host, port) as listener:
         collector = Collector(by_id, store, Writer(store, served), Tokens(store, show), timeout)
         config = uvicorn.Config(

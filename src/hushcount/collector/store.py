@@ -19,7 +19,7 @@ import numpy as np
 from hushcount.arrays import Array, Ints, spans
 from hushcount.collector.problems import ProblemError
 from hushcount.errors import HushcountError
-from hushcount.files.atomic import make_folder
+from hushcount.files.atomic import private_file
 from hushcount.limits import MAX_REPORTS
 from hushcount.survey import Survey
 from hushcount.tally import Tally
@@ -61,8 +61,7 @@ class Store:
     """Only `n` and `tally` may be called from several threads; the rest belongs to the one writer."""
 
     def __init__(self, folder: Path, surveys: Sequence[Survey]) -> None:
-        make_folder(folder)
-        self._path = (folder / "hushcount.sqlite").resolve()
+        self._path = private_file(folder / "hushcount.sqlite").resolve()
         try:
             # The operating system drops this lock when the process ends, however it ends.
             self._lock = sqlite3.connect(
@@ -124,6 +123,9 @@ class Store:
     def set(self, name: str, value: bytes) -> None:
         self._db.execute("INSERT OR REPLACE INTO settings VALUES (?, ?)", [name, value])
 
+    def unset(self, name: str) -> None:
+        self._db.execute("DELETE FROM settings WHERE name = ?", [name])
+
     def _state(self, db: sqlite3.Connection, survey: Survey) -> tuple[int, int, int]:
         """(the survey's number, its open round, that round's n)"""
         number = self._numbers[survey.id]
@@ -170,11 +172,11 @@ class Store:
             )
         return results
 
-    def fold(self, survey: Survey) -> None:
-        """Move the journal into the counters, and leave no trace of the order of arrival."""
+    def fold(self, survey: Survey) -> bool:
+        """Move the journal into the counters. True if no trace of the order of arrival is left."""
         with self._transaction():
             self._fold(survey)
-        self._scrub()
+        return self._scrub()
 
     def close_round(self, survey: Survey, expected: int | None) -> int:
         """Returns the new round."""
@@ -189,9 +191,11 @@ class Store:
         self._scrub()
         return current + 1
 
-    def _scrub(self) -> None:
-        with suppress(sqlite3.OperationalError):  # if it cannot now, the next one will
-            self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    def _scrub(self) -> bool:
+        """Overwrites what was deleted. False if a reader or a full disk is in the way."""
+        with suppress(sqlite3.OperationalError):
+            return not self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]
+        return False
 
     def _journal(self, db: sqlite3.Connection, survey: Survey) -> Tally:
         tally = Tally(survey)

@@ -10,7 +10,7 @@ from hushcount.collector.problems import ProblemError
 from hushcount.collector.store import Store
 from hushcount.errors import HushcountError
 
-ROLES = ("admin", "upload")
+_VARIABLES = {"admin": "HUSHCOUNT_ADMIN_TOKEN", "upload": "HUSHCOUNT_UPLOAD_TOKEN"}
 
 
 def _digest(token: str) -> bytes:
@@ -21,8 +21,7 @@ class Tokens:
     def __init__(self, store: Store, show: Callable[[str], None]) -> None:
         """Takes each token from the environment or the store; a new one is made and shown once."""
         self._digests: dict[str, bytes] = {}
-        for role in ROLES:
-            variable = f"HUSHCOUNT_{role.upper()}_TOKEN"
+        for role, variable in _VARIABLES.items():
             token, digest = os.environ.get(variable), store.setting(variable)
             if token is not None and not (token and all("!" <= c <= "~" for c in token)):
                 raise HushcountError(
@@ -35,11 +34,13 @@ class Tokens:
             self._digests[role] = _digest(token) if token else digest or b""
         if self._digests["admin"] == self._digests["upload"]:
             raise HushcountError("the admin token and the upload token must differ")
+        for variable in filter(os.environ.__contains__, _VARIABLES.values()):
+            store.unset(variable)  # or a token that was replaced would come back
 
     def require(self, role: str, authorization: str | None) -> None:
         scheme, _, token = (authorization or "").partition(" ")
         digest = _digest(token.strip())
-        held = [name for name in ROLES if hmac.compare_digest(digest, self._digests[name])]
+        held = [name for name in _VARIABLES if hmac.compare_digest(digest, self._digests[name])]
         if scheme.lower() != "bearer" or not held:
             raise ProblemError(401, f"this needs the {role} token, as `Authorization: Bearer …`")
         if role not in held:

@@ -35,7 +35,10 @@ _STORED = {
     }
 }
 RESPONSES = documented(400, 401, 403, 404, 408, 409, 413, 415, 422, 503) | {
-    200: {"description": "This key was stored before, and counts once", "content": _STORED},
+    200: {
+        "description": "Nothing new: the key was stored before, or the batch is empty",
+        "content": _STORED,
+    },
     201: {"description": "Durably stored", "content": _STORED},
 }
 OPENAPI: dict[str, Any] = {
@@ -114,7 +117,7 @@ async def _store(collector: Collector, request: Request) -> bool:
 
 
 def _needs_token() -> ProblemError:
-    return ProblemError(401, "more than one report needs the upload token")
+    return ProblemError(401, "more than one report, or a body of this size, needs the upload token")
 
 
 def _too_large(limit: int) -> ProblemError:

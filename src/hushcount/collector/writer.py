@@ -28,6 +28,7 @@ class Writer:
         self._wake, self._stopping = asyncio.Event(), False
         self._unfolded = Counter(dict.fromkeys(surveys, 1))  # an earlier run may have left some
         self.stored = Counter[str]()  # reports by survey id, since the start
+        self.trouble: str | None = None  # why the last fold failed
 
     async def _call(self, work: Callable[..., T], *arguments: object) -> T:
         try:
@@ -45,7 +46,12 @@ class Writer:
         return await done
 
     async def close_round(self, survey: Survey, expected: int | None) -> int:
-        return await self._call(self._store.close_round, survey, expected)
+        opened = await self._call(self._store.close_round, survey, expected)
+        self._unfolded[survey] += (
+            1  # a reader may have kept the round's keys from being overwritten
+        )
+        self._wake.set()
+        return opened
 
     def stop(self) -> None:
         """Makes `run` finish what is waiting, fold, and return."""
@@ -90,9 +96,16 @@ class Writer:
                 done.set_result(result)
 
     async def _fold(self) -> None:
+        """Whatever fails here stays in the journal, and is tried again."""
+        trouble = None
         for survey in list(self._unfolded):
+            self._unfolded[survey] = 0
             try:
-                await self._call(self._store.fold, survey)
-                del self._unfolded[survey]
-            except ProblemError:  # a full disk: the journal still holds them, so try again later
-                self._unfolded[survey] = 1
+                # A round that closes meanwhile raises the figure again.
+                if await self._call(self._store.fold, survey) and not self._unfolded[survey]:
+                    del self._unfolded[survey]
+            except ProblemError as problem:
+                trouble = problem.detail
+            except Exception as error:
+                trouble = f"the stored counts are damaged: {error}"
+        self.trouble = trouble

@@ -63,3 +63,15 @@ def make_folder(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise HushcountError(f"cannot make the folder {path}: {reason(error)}") from None
+
+
+def private_file(path: Path) -> Path:
+    """Makes the file, if there is none, so that only its owner can read it."""
+    make_folder(path.parent)
+    try:
+        # Never opens one that exists: closing it would drop this process's SQLite locks on it.
+        with suppress(FileExistsError):
+            path.touch(0o600, exist_ok=False)
+    except OSError as error:
+        raise HushcountError(f"cannot write {path}: {reason(error)}") from None
+    return path

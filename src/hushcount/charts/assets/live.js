@@ -1,12 +1,13 @@
 // The collector's page. The token stays in this tab's memory; a link may bring it as #token=….
 const REFRESH_MS = 2000;
-let token = new URLSearchParams(location.hash.slice(1)).get("token");
+let token = new URLSearchParams(location.hash.slice(1).replaceAll("+", "%2B")).get("token");
 let turn = 0; // only the newest refresh may draw
 history.replaceState(null, "", location.pathname);
 
 async function get(path) {
   const response = await fetch(path, { headers: { Authorization: `Bearer ${token}` } });
-  const body = await response.json();
+  const body = await response.json().catch(() => null);
+  if (!body) throw new Error(`The collector, or its proxy, answered ${response.status}.`);
   if (!response.ok) throw Object.assign(new Error(body.detail), { status: response.status });
   return body;
 }
