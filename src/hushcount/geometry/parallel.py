@@ -35,8 +35,9 @@ def _prepare() -> Any:
 
 @contextmanager
 def _one_blas_thread() -> Iterator[None]:
-    # Our threads fill the cores already. The limit is process-wide, so only the caller that
-    # set it may restore it.
+    # Our threads fill the cores already, and a BLAS thread that is woken even once spins on a core
+    # for as long as a whole decode. The limit is process-wide, so only the caller that set it may
+    # restore it.
     if not _blas_lock.acquire(blocking=False):
         yield
         return
@@ -52,10 +53,15 @@ def run(work: Callable[[T], object], tasks: Iterable[T]) -> None:
 
     A call made from within a task runs on that task's thread.
     """
-    tasks = list(tasks)
-    if len(tasks) < 2 or getattr(_state, "busy", False):
+    if getattr(_state, "busy", False):
         for task in tasks:
             work(task)
+        return
+    tasks = list(tasks)
+    if len(tasks) < 2:
+        with _one_blas_thread():
+            for task in tasks:
+                work(task)
         return
     pending, failures = iter(tasks), list[BaseException]()
 
