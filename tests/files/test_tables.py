@@ -80,8 +80,9 @@ def test_workbooks_and_parquet():
     assert (
         read("book.xlsx", column="pet") == read("book.xlsx", column="pet", sheet="data") == VALUES
     )
-    with refused("--sheet: 'Sheet', 'Data'"):
-        read("book.xlsx")
+    for column in (None, "2"):
+        with refused("--sheet: 'Sheet', 'Data'"):
+            read("book.xlsx", column=column)
     assert Reader(Path("book.xlsx"), Options(column="pet")).whole().place(1) == "book.xlsx, row 5"
 
     pd.DataFrame({"pet": pd.Categorical(VALUES)}, index=list("abcdefghijkl")).to_parquet(
@@ -101,6 +102,7 @@ def test_lists_are_taken_literally():
         == ["cat"]
     )
     assert read("list.txt", "Paris, FR\nRome, IT", None) == ["Paris, FR", "Rome, IT"]
+    assert read("list.txt", "$0-$9,999\nover $9,999", None) == ["$0-$9,999", "over $9,999"]
     assert read("list.txt", "PAR1\ncat", None) == ["PAR1", "cat"]
 
 
@@ -136,6 +138,12 @@ def test_code_pages_are_settled_by_the_labels():
     [
         (",word\n0,cat\n1,dog\n", {"column": "2"}),
         (",pet\n0,cat\n1,dog\n", {"column": "2", "header": True}),
+        ("Responses,,\n,,\nid,pet,n\n1,cat,1\n2,dog,1\n", {"column": "2", "header": True}),
+        (",Pets,\n,,\nid,pet,n\n1,cat,1\n2,dog,1\n", {"column": "2", "header": True}),
+        ("Pets 2024,\nid,pet\n1,cat\n2,dog\n", {"column": "2", "header": True}),
+        ("cat,1\ndog,1\n", {"column": "1"}),
+        ('"pet"\t"age"\n"1"\t"cat"\t1\n"2"\t"dog"\t2\n', {"column": "pet"}),
+        (",pet\n0,cat\n,pet\n0,dog\n", {"column": "pet"}),
         (",0\n0,cat\n1,dog\n", {"column": "0"}),
         ("Sales\n2023,2024\n1,cat\n2,dog\n", {"column": "2024"}),
         ("cat,\ndog,1\n,2\n,3\n", {"column": "1"}),
@@ -150,6 +158,18 @@ def test_no_value_is_taken_for_a_title_nor_a_header_for_a_value(text, options):
 @pytest.mark.parametrize("orient", ["columns", "index", "split", "records", "table"])
 def test_json_as_pandas_writes_it(orient):
     assert read("f.json", pd.DataFrame(RECORDS).to_json(orient=orient), column="pet") == VALUES
+
+
+def test_json_whose_index_may_hold_the_values():
+    pets = pd.Series(["cat", "dog", "cat"])
+    assert read("f.json", pets.to_json()) == ["cat", "dog", "cat"]
+    with refused("the columns are 1 'index', 2 'count'"):
+        read("f.json", pets.value_counts().to_frame().to_json())
+    assert read("f.json", count_column="count") == ["cat", "dog"]
+
+
+def test_a_value_like_the_header_is_a_value():
+    assert read("f.csv", "word,\nthe,5\nword,2\n", STRINGS, column="word") == ["the", "word"]
 
 
 def test_one_record_with_a_nested_field():
@@ -171,8 +191,8 @@ def test_typed_columns_are_text_for_a_survey_of_strings():
 
 def test_a_row_named_total_counts_unless_it_is_the_sum():
     reader = Reader(Path("f.csv"), Options(count_column="n"), STRINGS)
-    Path("f.csv").write_text("word,n\ntotal,5\n,40\ncat,2\n")
-    assert reader.whole().counts.tolist() == [5, 2]
+    Path("f.csv").write_text("word,n\ntotal,5\n,40\ncat,2\nTotally,7\n")
+    assert reader.whole().counts.tolist() == [5, 2, 7]
     assert reader.notes == ["f.csv: skipped 40 users whose rows have no value"]
 
 

@@ -119,18 +119,26 @@ export class Device {
   async #survey(id) {
     check(/^[0-9a-f]{64}$/.test(id), "a survey's id is 64 hex digits");
     if (!this.#surveys.has(id)) {
-      const answer = await this.#request(id);
-      if (!answer) return undefined;
-      const survey = await loadSurvey(answer.text, this.#options.maxEpsilon);
-      check(survey.id === id, "the collector sent another survey");
+      const load = async (/** @type {RequestCache} */ cache) => {
+        const answer = await this.#request(id, undefined, cache);
+        const survey = answer && (await loadSurvey(answer.text, this.#options.maxEpsilon));
+        check(!survey || survey.id === id, "the collector sent another survey");
+        return survey;
+      };
+      // Neither sends an ETag, which could serve as a cookie.
+      const survey = await load("force-cache").catch(() => load("reload"));
+      if (!survey) return undefined;
       if (survey.silenceLeaks) this.#options.onWarning(SILENCE);
       this.#surveys.set(id, survey);
     }
     return this.#surveys.get(id);
   }
 
-  /** A 2xx or 409 answer, or nothing after every attempt. @param {string} path @param {string} [body] */
-  async #request(path, body) {
+  /**
+   * A 2xx or 409 answer, or nothing after every attempt.
+   * @param {string} path @param {string} [body] @param {RequestCache} cache
+   */
+  async #request(path, body, cache = "no-store") {
     const { attempts, backoff, timeout } = this.#options;
     let asked = 0;
     for (let attempt = 0; attempt < attempts; attempt++) {
@@ -147,8 +155,7 @@ export class Device {
           credentials: "omit",
           referrerPolicy: "no-referrer",
           redirect: "error",
-          // Neither sends an ETag, which could serve as a cookie.
-          cache: attempt || path.includes("/") ? "no-store" : "force-cache",
+          cache: attempt ? "no-store" : cache,
           signal: AbortSignal.timeout(Math.ceil(1000 * timeout * (attempt + 1))),
         });
         text = await response.text();

@@ -62,7 +62,8 @@ def _all_data(dialect: Dialect, layout: Layout, block: bytes, context: Context) 
     patterns = [f"^{gap}*\n"] * (context.options.keep_empty and layout.width > 1)
     if layout.header:
         names = (name.encode(errors="surrogateescape") for name in layout.header if name)
-        patterns.append(f"{gap}+".join("".join(rf"\x{b:02x}" for b in name) for name in names))
+        row = f"{gap}+".join("".join(rf"\x{b:02x}" for b in name) for name in names)
+        patterns.append(rf"^(?:\xef\xbb\xbf)?{gap}*{row}{gap}*$")
     if not patterns:
         return True
     found = pc.match_substring_regex(pa.array([block], pa.binary()), "(?m)" + "|".join(patterns))

@@ -88,8 +88,8 @@ def sniff(block: bytes, kind: str | None, context: Context) -> Dialect:
 def _delimiter(sample: bytes, kind: str | None, context: Context) -> str:
     """The one that splits the header, or the most rows alike."""
     default = "\t" if kind == "tsv" else ","
-    names = [name for name in wanted_names(context, 10**5) if not name.isdecimal()]
-    merits = {}
+    names = wanted_names(context)
+    merits, titled = {}, []
     for delimiter in dict.fromkeys(default + DELIMITERS):
         text = io.StringIO(sample.decode(errors="surrogateescape"))
         parsed = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
@@ -106,9 +106,18 @@ def _delimiter(sample: bytes, kind: str | None, context: Context) -> str:
             and delimiter != default
             and (len(rows[0]) == 1 or context.knows(delimiter.join(rows[0])))
         ):
+            if splits and len(rows[0]) == 1 < len(rows[1]):
+                known = any(context.knows(delimiter.join(row)) for row in rows)
+                titled += [delimiter] * (context.options.skip is None and not known)
+                splits = False
             splits = splits and alike < len(rows) - 1  # one column whose values hold this character
         merits[delimiter] = (header is not None, splits, alike * splits)
     best = [delimiter for delimiter, merit in merits.items() if merit == max(merits.values())]
+    if titled and not any(merits[best[0]]):
+        raise HushcountError(
+            f"its first line may be a title above a table split by {titled[0]!r}, or head a single "
+            "column; pass --skip with the number of lines above the table, which may be 0"
+        )
     if len(best) > 1 and merits[best[0]][1] and not (merits[best[0]][0] or best[0] == "\t"):
         raise HushcountError(
             f"both {best[0]!r} and {best[1]!r} split the rows evenly; pass --delimiter"

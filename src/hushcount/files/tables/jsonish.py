@@ -13,7 +13,7 @@ import pyarrow as pa
 from hushcount.errors import BadEntryError, HushcountError, quote
 from hushcount.files.tables.layout import lay_out
 from hushcount.files.tables.model import Cells, Context
-from hushcount.files.tables.names import find, pick
+from hushcount.files.tables.names import find, pick, wanted_names
 from hushcount.files.tables.stream import MAX_LINE, whole_lines
 from hushcount.files.tables.typed import texts
 
@@ -47,7 +47,13 @@ def _is_record(start: bytes) -> bool:
         record = json.loads(line.decode(errors="replace"))
     except _NOT_JSON:
         return False
-    return bool(rest.strip()) or not any(isinstance(v, list | dict) for v in record.values())
+    nested = any(isinstance(value, list | dict) for value in record.values())
+    return bool(rest.strip()) or not (nested or _is_series(record))
+
+
+def _is_series(content: dict[str, Any]) -> bool:
+    plain = not any(isinstance(value, list | dict) for value in content.values())
+    return plain and len(content) > 1 and all(map(str.isdecimal, content))
 
 
 def _lines(blocks: Iterator[bytes]) -> Records:
@@ -118,14 +124,22 @@ def _object(blocks: Iterator[bytes], context: Context) -> list[Any]:
 
 def _records(content: dict[str, Any], context: Context) -> list[Any]:
     """The table that an object holds, in any of the ways that pandas writes one."""
-    keys, values, wanted = list(content), list(content.values()), context.options.column or ""
+    keys, values, wanted = list(content), list(content.values()), "".join(wanted_names(context)[:1])
+    if _is_series(content):  # numbers there may be values, or the counts of the index
+        if all(isinstance(value, str | None) for value in values):
+            return values
+        return [{"index": index, "value": value} for index, value in content.items()]
     if any(not isinstance(values[i], list | dict) for i in find(keys, wanted)):
         return [content]  # one record, some of whose other fields are nested
     if values and all(isinstance(v, dict) and v.keys() == values[0].keys() for v in values):
         by_row = all(map(str.isdecimal, keys)) and not all(map(str.isdecimal, values[0]))
         if not find(keys, wanted) and (by_row or find(list(values[0]), wanted)):
             return values
-        return [{name: content[name][row] for name in keys} for row in values[0]]
+        index = not all(map(str.isdecimal, values[0]))  # then it may hold the values
+        return [
+            ({"index": row} if index else {}) | {name: content[name][row] for name in keys}
+            for row in values[0]
+        ]
     arrays = {name: value for name, value in content.items() if isinstance(value, list)}
     if {"columns", "data"} <= set(arrays) and all(
         isinstance(row, list) and len(row) == len(arrays["columns"]) for row in arrays["data"]
@@ -155,7 +169,8 @@ def _cells(records: Records, unit: str, context: Context) -> Iterator[Cells]:
         found = pick(names, list(range(len(names))), context)
         picks, column = [None if i is None else names[i] for i in found], _field
     elif all(isinstance(row, list) for row in rows) and (layout := lay_out(rows, context)):
-        picks, column, sample = layout.picks, partial(_cell, layout.width), sample[layout.start :]
+        widths = range(0 if context.options.short_rows else layout.width, layout.width + 1)
+        picks, column, sample = layout.picks, partial(_cell, widths), sample[layout.start :]
     elif context.options.count_column or context.options.user_column:
         raise HushcountError("it holds bare values, so it has no column of counts or users")
     elif context.options.header:
@@ -180,13 +195,15 @@ def _bare(entries: tuple[Any, ...], _: str) -> pa.Array:
     return texts(entries)
 
 
-def _cell(width: int, entries: tuple[Any, ...], index: int) -> pa.Array:
+def _cell(widths: range, entries: tuple[Any, ...], index: int) -> pa.Array:
     for position, entry in enumerate(entries):
-        if entry is not None and not (isinstance(entry, list) and len(entry) == width):
+        if entry is not None and not (isinstance(entry, list) and len(entry) in widths):
             raise BadEntryError(
-                quote(entry), position, f"is not a row of {width} cells like the others"
+                quote(entry),
+                position,
+                f"is not a row of {widths[-1]} cells like the others; see --short-rows",
             )
-    return texts([entry and entry[index] for entry in entries])
+    return texts([entry[index] if index < len(entry or ()) else None for entry in entries])
 
 
 def _field(entries: tuple[Any, ...], name: str) -> pa.Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hushcount.errors import HushcountError, quote
 from hushcount.files.tables.model import Context
-from hushcount.files.tables.names import Picks, find, is_usual_header, pick, wanted_names
+from hushcount.files.tables.names import Picks, find, is_usual_header, pick, position, wanted_names
 from hushcount.text import as_text, normal
 
 SAMPLE_ROWS = 200
@@ -52,31 +52,59 @@ def lay_out(sample: Sequence[Sequence[object]], context: Context) -> Layout | No
     usual = Counter(map(len, reversed(filled.values()))).most_common(1)[0][0]
     named = _named_header(rows, filled, usual, context)
     top = _below_title(rows, filled, usual, context) if named is None else named
+    below = [rows[i] for i in filled if i > top]
+    if named is not None and _has_row_names(rows[top], below):
+        rows[top] = ["", *rows[top]]
     width = len(rows[top])
     used = sorted({c for i, cells in filled.items() if i >= top for c in cells if c < width})
-    picks = pick([""] * width if context.options.header is False else rows[top], used, context)
-    table = [rows[i] for i in filled if i >= top]
-    has_header = named is not None or _is_header(table, picks[0], used[0], context)
+    picks = pick([""] * width if _is_data(rows[top], context) else rows[top], used, context)
+    has_header = named is not None or _is_header([rows[top], *below], picks[0], used[0], context)
     if above := sum(i < top for i in filled):
         context.note(f"skipped {above} row{'s' * (above > 1)} of title above the table")
-    header = list(map(normal, rows[top])) if has_header and len(filled[top]) > 1 else None
+    header = list(map(normal, rows[top])) if has_header and len(used) > 1 else None
     return Layout(top + has_header, width, picks, header)
+
+
+def _is_number(cell: str) -> bool:
+    return normal(cell).lstrip("-").replace(".", "", 1).isdecimal()
+
+
+def _is_strict(context: Context) -> bool:
+    """Whether a text that is no label cannot be a value."""
+    return context.domain is not None and context.domain.has_labels and not context.domain.other
+
+
+def _has_row_names(header: list[str], below: list[list[str]]) -> bool:
+    """R numbers its rows, and gives that column no cell in the header."""
+    numbered = (len(row) == len(header) + 1 and row[0] == str(i) for i, row in enumerate(below, 1))
+    return len(below) > 1 and all(numbered)
+
+
+def _is_data(row: list[str], context: Context) -> bool:
+    """Whether the first row is sure to be no header, so that its cells name no columns."""
+    place = position(context.options.column or "", len(row))
+    if context.options.header is not None or place is None or wanted_names(context):
+        return context.options.header is False
+    cell = row[place]
+    return context.knows(cell) and not (is_usual_header(cell) or _is_number(cell))
 
 
 def _named_header(
     rows: list[list[str]], filled: Filled, usual: int, context: Context
 ) -> int | None:
     """The row that has the names that the user gave, if the rows above it can be a title."""
-    names = wanted_names(context, max(map(len, rows)))
+    names = wanted_names(context)
     if not names or context.options.header is False:
         return None
     top = list(filled)[:_MOST_TITLE_ROWS]
     found = [i for i in top if all(find(rows[i], name) for name in names)]
-    # A title may hold the name too, but is narrower. The corner above an index may be empty.
-    wide = (i for i in found if len(filled[i]) + (filled[i][0] > 0) >= usual)
-    header = next(wide, found[0] if found else None)
-    if header is None:
+    if not found:
         return None
+    # A title may hold the name too, but is narrower. The corner above an index may be empty.
+    wide = next(
+        (i for i in top if i >= found[0] and len(filled[i]) + (filled[i][0] > 0) >= usual), None
+    )
+    header = wide if wide in found and wide and not any(map(_is_number, rows[wide])) else found[0]
     column = find(rows[header], names[0])[0]
     above = [rows[i] for i in top if i < header]
     # The name may be just one of the values of a file that has no header.
@@ -92,28 +120,50 @@ def _named_header(
 
 
 def _below_title(rows: list[list[str]], filled: Filled, usual: int, context: Context) -> int:
-    """The table's first row. A title is a lone cell at the left, above a wider table."""
+    """The table's first row. A title is a lone cell above a wider table."""
     first, options = next(iter(filled)), context.options
-    if usual == 1 or options.header is False or options.skip is not None:
-        return first
-    top = next(i for i, cells in filled.items() if len(cells) > 1)
-    for i in (i for i in filled if i < top):
-        text = rows[i][filled[i][0]]
-        if filled[i][0] > filled[top][0] or context.knows(text) or is_usual_header(text):
-            top = i
-            break
-    # Spreadsheets pad a title to the table's width, and then it looks like a row with gaps.
-    padded = top - 1 in filled and len(rows[top - 1]) >= len(rows[top])
+    top = next((i for i, cells in filled.items() if len(cells) > 1), first)
+    lone = {i: rows[i][filled[i][0]] for i in filled if i < top}
     if (
-        padded
-        and not any(map(is_usual_header, rows[top]))
-        and not wanted_names(context, len(rows[top]))
+        not lone
+        or options.header is False
+        or options.skip is not None
+        or context.knows(lone[first])
     ):
-        raise HushcountError(
-            f"{quote(rows[top - 1][filled[top - 1][0]])} may be a title or part of the table; "
-            "pass --skip with the number of lines above the table, which may be 0"
-        )
-    return top
+        return first
+    table, last = [rows[i] for i in filled if i >= top], max(lone)
+    if usual == 1:
+        if len(lone) > 1 or not _looks_like_header(table, True, context):
+            return first
+    elif _looks_like_header(table, _is_strict(context), context):
+        return top
+    elif labels := [i for i, text in lone.items() if context.knows(text)]:
+        return max(i for i in lone if i < labels[0]) if labels[0] - 1 in lone else labels[0]
+    elif last < top - 1:
+        return top
+    elif filled[last][0] > filled[top][0] and _is_number(rows[top][filled[top][0]]):
+        return last  # the header above an index and one column
+    elif len(rows[last]) < len(rows[top]) and not is_usual_header(lone[last]):
+        return top
+    # Spreadsheets pad a title to the table's width, and then it looks like a row with gaps.
+    raise HushcountError(
+        f"{quote(lone[last])} may be a title or part of the table; "
+        "pass --skip with the number of lines above the table, which may be 0"
+    )
+
+
+def _looks_like_header(table: list[list[str]], by_labels: bool, context: Context) -> bool:
+    """Whether the first row has a usual name, or text above numbers or, with `by_labels`, labels."""
+    if any(
+        _is_number(cell) or (context.knows(cell) and not is_usual_header(cell)) for cell in table[0]
+    ):
+        return False
+    for column, name in enumerate(table[0]):
+        cells = [row[column] for row in table[1:] if column < len(row) and normal(row[column])]
+        regular = all(map(_is_number, cells)) or (by_labels and any(map(context.knows, cells)))
+        if is_usual_header(name) or (normal(name) and cells and regular):
+            return True
+    return False
 
 
 def _is_header(table: list[list[str]], column: int, left: int, context: Context) -> bool:
@@ -122,18 +172,19 @@ def _is_header(table: list[list[str]], column: int, left: int, context: Context)
         return context.options.header
     cells = [row[column] if column < len(row) else "" for row in table]
     first, domain = cells[0], context.domain
-    numbers = [
-        normal(cell).lstrip("-").replace(".", "", 1).isdecimal() for cell in cells if normal(cell)
+    # pandas leaves the corner above its index empty, and numbers the columns that have no name.
+    corner = not normal(table[0][left]) and normal(first).isdecimal()
+    numbered = [
+        name for name in context.options.wanted if name and position(name, len(table[0])) is None
     ]
     verdict: bool | None = None
     if context.own_results or (is_usual_header(first) and not context.knows(first)):
         verdict = True
-    elif context.knows(first) or (numbers and all(numbers)):
-        # pandas leaves the corner above its index empty, and numbers the columns that have no name.
-        corner = not normal(table[0][left]) and normal(first).isdecimal()
+    elif numbered:  # a small number that is a name here, or else a slip such as --column 0
+        verdict = corner or None
+    elif context.knows(first) or {_is_number(c) for c in cells if normal(c)} == {True}:
         verdict = None if corner or is_usual_header(first) else False
-    elif domain is not None and domain.has_labels and not domain.other:
-        # Without `other`, an unlisted first cell can be nothing but a header, or a mistake.
+    elif domain is not None and _is_strict(context):  # so it is a header, or a mistake
         verdict = True if first.isprintable() and not domain.resembles(first) else None
     if verdict is None:
         raise HushcountError(

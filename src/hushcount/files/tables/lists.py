@@ -14,6 +14,8 @@ from hushcount.files.tables.model import Cells, Context
 from hushcount.files.tables.names import is_usual_header
 from hushcount.files.tables.stream import Blocks
 
+_PROSE = re.compile(r"[,;|] |(?<=[^\d,])\d{1,3}(,\d{3})+\b")  # "Paris, France" and "$10,000"
+
 
 def read(line: int, block: bytes, blocks: Blocks, named: bool, context: Context) -> Iterator[Cells]:
     """`named` says that the file's name promises a list."""
@@ -35,8 +37,8 @@ def _check_not_table(block: bytes, named: bool, context: Context) -> None:
     unknown, most = [line for line in lines if not context.knows(line)], max(2, 0.8 * len(lines))
     for delimiter in DELIMITERS:
         split = sum(delimiter in line for line in unknown)
-        if named and delimiter != "\t":  # prose has commas too, but unevenly and before spaces
-            cuts = Counter(line.count(delimiter) - line.count(delimiter + " ") for line in unknown)
+        if named and delimiter != "\t":  # prose has commas too, but unevenly
+            cuts = Counter(_PROSE.sub("", line).count(delimiter) for line in unknown)
             split = max((alike for number, alike in cuts.items() if number), default=0)
         if split >= most:
             raise HushcountError(

@@ -112,4 +112,6 @@ class Batch:
         try:
             yield
         except BadEntryError as error:
-            raise error.at(self.place(error.position)) from None
+            place = self.place(error.position)
+            cure = "; if it is a header, pass --header" * place.endswith(", line 1")
+            raise HushcountError(f"{error.at(place)}{cure}") from None

@@ -45,9 +45,10 @@ def position(wanted: str, width: int) -> int | None:
     return int(number[1]) - 1 if number and int(number[1]) <= width else None
 
 
-def wanted_names(context: Context, width: int) -> list[str]:
-    """Those of the wanted columns that can only be names."""
-    return [name for name in context.options.wanted if name and position(name, width) is None]
+def wanted_names(context: Context) -> list[str]:
+    """Those of the wanted columns that can only be names. A year is one; a small number may not be."""
+    wanted = context.options.wanted
+    return [name for name in wanted if name and not re.fullmatch("#[0-9]+|[0-9]{1,3}", name)]
 
 
 def pick(names: list[str], used: list[int], context: Context) -> Picks:

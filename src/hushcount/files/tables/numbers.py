@@ -13,7 +13,7 @@ from hushcount.files.tables.decoding import is_text
 from hushcount.files.tables.model import Context
 
 _TOTAL = (
-    r"(?i)total|totaal|gesamt|итог|всего|合計|合计|总计|總計|합계"
+    r"(?i)\b(sub)?tota(a?l|le|le?s)\b|gesamt|итог|всего|合計|合计|总计|總計|합계"
     r"|^\s*(all|overall|razem|somme|sum|suma|summa|summe|toplam):?\s*$"
 )
 
@@ -65,7 +65,7 @@ class TotalRow:
     """Refuses a row such as "Total" that sums the others: `other` would swallow it."""
 
     def __init__(self, context: Context) -> None:
-        self._context, self._sum = context, 0.0
+        self._context, self._sum, self._named = context, 0.0, 0
         self._largest = 0, ""
 
     def see(self, values: pa.Array, counts: Ints, place: Callable[[int], str]) -> None:
@@ -75,11 +75,17 @@ class TotalRow:
         named = pc.match_substring_regex(values, _TOTAL).to_numpy(zero_copy_only=False)
         for row in np.flatnonzero(named).tolist():
             text = values[row].as_py()
-            if counts[row] > self._largest[0] and not self._context.knows(text):
-                self._largest = int(counts[row]), f"{place(row)}: {quote(text)}"
+            if not self._context.knows(text):
+                self._named += int(counts[row])
+                if counts[row] > self._largest[0]:
+                    self._largest = int(counts[row]), f"{place(row)}: {quote(text)}"
 
     def check(self, unnamed: int) -> None:
         """`unnamed` are the users in rows that were skipped for having no value."""
         count, where = self._largest
-        if count and self._sum - count in (count, count - unnamed):
-            raise HushcountError(f"{where} is the sum of the other rows; remove that row")
+        others = {self._sum - count, self._sum - self._named}  # with and without subtotals
+        if count and others & {count, count - unnamed}:
+            raise HushcountError(
+                f"{where} is the sum of the other rows; remove totals, or if it is a real value, "
+                "split its row in two"
+            )

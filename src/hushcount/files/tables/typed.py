@@ -11,7 +11,7 @@ from hushcount.errors import BadEntryError, HushcountError, quote
 from hushcount.files.atomic import reason
 from hushcount.files.tables.layout import lay_out
 from hushcount.files.tables.model import Cells, Context
-from hushcount.files.tables.names import find, key, pick
+from hushcount.files.tables.names import find, key, pick, wanted_names
 from hushcount.text import as_text
 
 
@@ -76,7 +76,7 @@ def _sample(rows: list[list[Any]]) -> list[list[str]]:
 def _sheet(file: BinaryIO, context: Context) -> list[list[Any]]:
     from python_calamine import CalamineError, CalamineWorkbook
 
-    wanted, column = context.options.sheet, context.options.column
+    wanted, column = context.options.sheet, next(iter(wanted_names(context)), None)
     try:
         book = CalamineWorkbook.from_filelike(file)
         names = [name for name in book.sheet_names if wanted is None or key(name) == key(wanted)]
