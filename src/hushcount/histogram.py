@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from hushcount.survey import Survey
 
 UNBIASED = "unbiased"
+COLUMNS = ["value", "count", "stderr", "low", "high"]
 
 
 class Histogram:
@@ -149,9 +150,7 @@ class Histogram:
             if self.biased
             else [self.stderr, *self.interval(level)]
         )
-        table = pa.table(
-            [values, self.counts, *errors], ["value", "count", "stderr", "low", "high"]
-        )
+        table = pa.table([values, self.counts, *errors], COLUMNS)
         return (
             table.append_column("cut", [self.cut]) if self.survey.domain.discover_bytes else table
         )

@@ -34,12 +34,8 @@ class Transport:
             raise HushcountError(
                 f"the collector's url must be like https://host:port/path, in ASCII, not {quote(url)}"
             )
-        self._url, self._attempts, self._backoff, self._timeout = (
-            url.rstrip("/"),
-            attempts,
-            backoff,
-            timeout,
-        )
+        self._url, self._attempts = url.rstrip("/"), attempts
+        self._backoff, self._timeout = backoff, timeout
         self._opener = urllib.request.build_opener(_NoRedirects)
         self._opener.addheaders = [("User-Agent", "hushcount"), ("Accept-Encoding", "gzip")]
         self.last_error: str | None = None

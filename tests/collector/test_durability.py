@@ -147,7 +147,9 @@ def test_overload_answers_503(here):
         problem(response, 503)
         assert response.headers["retry-after"] == "2"
         assert response.headers["access-control-allow-origin"] == "*"
-        assert [connect() for _ in range(3)][-1].recv(1000).startswith(b"HTTP/1.1 503")
+        answer = [connect() for _ in range(3)][-1].recv(1000)
+        assert answer.startswith(b"HTTP/1.1 503")
+        assert b"retry-after: 2" in answer
 
 
 def eventually(holds):

@@ -47,9 +47,8 @@ class Writer:
 
     async def close_round(self, survey: Survey, expected: int | None) -> int:
         opened = await self._call(self._store.close_round, survey, expected)
-        self._unfolded[survey] += (
-            1  # a reader may have kept the round's keys from being overwritten
-        )
+        # A reader may have kept the round's keys from being overwritten.
+        self._unfolded[survey] += 1
         self._wake.set()
         return opened
 

@@ -53,12 +53,8 @@ def run(work: Callable[[T], object], tasks: Iterable[T]) -> None:
 
     A call made from within a task runs on that task's thread.
     """
-    if getattr(_state, "busy", False):
-        for task in tasks:
-            work(task)
-        return
     tasks = list(tasks)
-    if len(tasks) < 2:
+    if len(tasks) < 2 or getattr(_state, "busy", False):
         with _one_blas_thread():
             for task in tasks:
                 work(task)

@@ -9,12 +9,13 @@ from pyspark.sql import DataFrame, types
 
 from hushcount.discovery import overview
 from hushcount.errors import HushcountError, quote, whole
+from hushcount.histogram import COLUMNS
 from hushcount.spark.frames import carried, load_survey, refusals
 from hushcount.spark.pieces import assemble, count_pieces
 from hushcount.survey import Survey, check_survey
 from hushcount.tally import Tally
 
-_RESULTS = ("value", "count", "stderr", "low", "high", "cut", "n")
+_RESULTS = (*COLUMNS, "cut", "n")
 
 
 def tally(df: DataFrame, survey: Survey, *, tasks: int | None = None) -> Tally:

@@ -40,18 +40,14 @@ class Reader:
         self._path, self._context = path, Context(options, domain)
         self.name = "standard input" if str(path) == "-" else str(path)
         self.skipped = 0
-        self._unnamed = 0  # users that a count gives to an empty value
         self._guarded = False  # whether the format is one in which we guard formulas
-        self._total_row = numbers.TotalRow(self._context)
+        self._count_check = numbers.CountCheck(self._context)
         self.share_read: float | None = None  # unknown for a pipe
 
     @property
     def notes(self) -> list[str]:
         """What was inferred, for the user to check."""
-        unnamed = [f"skipped {self._unnamed:,} users whose rows have no value"] * bool(
-            self._unnamed
-        )
-        return [f"{self.name}: {note}" for note in self._context.notes + unnamed]
+        return [f"{self.name}: {note}" for note in self._context.notes]
 
     def __iter__(self) -> Iterator[Batch]:
         try:
@@ -68,7 +64,7 @@ class Reader:
                         yield self._clean(cells)
                     except BadEntryError as error:
                         raise error.at(cells.place(error.position)) from None
-                self._total_row.check(self._unnamed)
+                self._count_check.finish()
         except HushcountError as error:
             placed = str(error).startswith(("line ", "row ", "entry "))
             raise HushcountError(f"{self.name}{',' if placed else ':'} {error}") from None
@@ -128,8 +124,8 @@ class Reader:
         values = values if len(rows) == len(values) else values.take(rows)
         counts = numbers.whole_numbers(cells.counts, rows, "count", MAX_REPORTS + 1)
         if counts is not None and cells.counts is not None:
-            self._unnamed += int(numbers.parse(cells.counts.filter(~kept), MAX_REPORTS)[0].sum())
-            self._total_row.see(values, counts, lambda row: cells.place(int(rows[row])))
+            self._count_check.skip(cells.counts.filter(~kept))
+            self._count_check.see(values, counts, lambda row: cells.place(int(rows[row])))
         if cells.cuts is not None and context.domain is not None and context.domain.discover_bytes:
             marks = pc.utf8_lower(cells.cuts.take(rows).cast(pa.string())).to_pylist()
             pairs = zip(values.to_pylist(), marks, strict=True)

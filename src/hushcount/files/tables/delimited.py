@@ -6,11 +6,10 @@ from functools import partial
 from itertools import chain, islice
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from hushcount.errors import HushcountError
-from hushcount.files.tables.dialect import Dialect, sniff
+from hushcount.files.tables.dialect import Dialect, matches, sniff
 from hushcount.files.tables.layout import SAMPLE_ROWS, Layout, lay_out
 from hushcount.files.tables.model import Cells, Context
 from hushcount.files.tables.stream import MAX_LINE, Blocks
@@ -58,16 +57,13 @@ def read(
 
 def _all_data(dialect: Dialect, layout: Layout, block: bytes, context: Context) -> bool:
     """Whether `layout.is_data` is sure to hold for every row."""
-    gap = rf'[" \x{ord(dialect.delimiter):02x}]'
+    gap = f'[" {dialect.escaped}]'
     patterns = [f"^{gap}*\n"] * (context.options.keep_empty and layout.width > 1)
     if layout.header:
         names = (name.encode(errors="surrogateescape") for name in layout.header if name)
         row = f"{gap}+".join("".join(rf"\x{b:02x}" for b in name) for name in names)
         patterns.append(rf"^(?:\xef\xbb\xbf)?{gap}*{row}{gap}*$")
-    if not patterns:
-        return True
-    found = pc.match_substring_regex(pa.array([block], pa.binary()), "(?m)" + "|".join(patterns))
-    return not found[0].as_py()
+    return not (patterns and matches(block, "(?m)" + "|".join(patterns)))
 
 
 def _fast(

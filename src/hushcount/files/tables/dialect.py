@@ -20,17 +20,27 @@ from hushcount.files.tables.stream import MAX_LINE
 DELIMITERS = ",;\t|"
 
 
+def matches(block: bytes, pattern: str) -> bool:
+    """By RE2, which is linear in the block's length."""
+    return bool(pc.match_substring_regex(pa.array([block], pa.binary()), pattern)[0].as_py())
+
+
 @dataclass(frozen=True)
 class Dialect:
     delimiter: str
     quotes: bool
     doubtful: bool = False  # spreadsheets quote cells in TSV, and most other programs never do
 
+    @property
+    def escaped(self) -> str:
+        """The delimiter, for a regular expression."""
+        return rf"\x{ord(self.delimiter):02x}"
+
     def records(self, line: int, block: bytes) -> Iterator[tuple[int, list[str] | None]]:
         """(its line, its cells) for each record; the cells are None if the block ends inside it."""
         csv.field_size_limit(max(csv.field_size_limit(), 4 * MAX_LINE))
         if self.quotes and self.delimiter != " " and b'" ' in block:  # spaces after a closing quote
-            cell = rf'(?<![^\n\x{ord(self.delimiter):02x}])( *"(?:[^"]++|"")*+") *'
+            cell = rf'(?<![^\n{self.escaped}])( *"(?:[^"]++|"")*+") *'
             block = re.sub(cell.encode(), rb"\1", block)
         reader = csv.reader(
             io.StringIO(block.decode(errors="surrogateescape")),
@@ -56,14 +66,14 @@ class Dialect:
         """Whether every quote is closed where it should be. Arrow would not complain."""
         if not self.quotes or b'"' not in block:
             return True
-        end = rf"\n\x{ord(self.delimiter):02x}"
+        end = rf"\n{self.escaped}"
         grammar = rf'\A(?:(?:"(?:[^"]|"")*"| *(?:[^" {end}][^{end}]*)?)[{end}])*\z'
-        return bool(pc.match_substring_regex(pa.array([block], pa.binary()), grammar)[0].as_py())
+        return matches(block, grammar)
 
     def check_quotes(self, line: int, block: bytes, width: int) -> None:
         """Refuses quotes that make as much sense as part of the values."""
-        if not self.doubtful or b'"' not in block:
-            return
+        if not (self.doubtful and b'"' in block and matches(block, r'(?m)(^|\t) *"')):
+            return  # only a quote that opens a cell can be in doubt
         lines = block.split(b"\n")
         for start, cells in self.records(line, block):
             breaks = sum(cell.count("\n") for cell in cells or [])

@@ -47,13 +47,19 @@ def _is_record(start: bytes) -> bool:
         record = json.loads(line.decode(errors="replace"))
     except _NOT_JSON:
         return False
-    nested = any(isinstance(value, list | dict) for value in record.values())
-    return bool(rest.strip()) or not (nested or _is_series(record))
+    return bool(rest.strip()) or (_is_flat(record) and not _is_series(record))
+
+
+def _is_flat(content: dict[str, Any]) -> bool:
+    return not any(isinstance(value, list | dict) for value in content.values())
+
+
+def _is_numbered(content: dict[str, Any]) -> bool:
+    return all(map(str.isdecimal, content))
 
 
 def _is_series(content: dict[str, Any]) -> bool:
-    plain = not any(isinstance(value, list | dict) for value in content.values())
-    return plain and len(content) > 1 and all(map(str.isdecimal, content))
+    return len(content) > 1 and _is_flat(content) and _is_numbered(content)
 
 
 def _lines(blocks: Iterator[bytes]) -> Records:
@@ -132,10 +138,10 @@ def _records(content: dict[str, Any], context: Context) -> list[Any]:
     if any(not isinstance(values[i], list | dict) for i in find(keys, wanted)):
         return [content]  # one record, some of whose other fields are nested
     if values and all(isinstance(v, dict) and v.keys() == values[0].keys() for v in values):
-        by_row = all(map(str.isdecimal, keys)) and not all(map(str.isdecimal, values[0]))
+        index = not _is_numbered(values[0])  # then it may hold the values
+        by_row = index and _is_numbered(content)
         if not find(keys, wanted) and (by_row or find(list(values[0]), wanted)):
             return values
-        index = not all(map(str.isdecimal, values[0]))  # then it may hold the values
         return [
             ({"index": row} if index else {}) | {name: content[name][row] for name in keys}
             for row in values[0]

@@ -39,9 +39,13 @@ def _text(cell: object) -> str:
     return normal(as_text(cell) or "")
 
 
+def text_rows(rows: Sequence[Sequence[object]]) -> list[list[str]]:
+    return [[as_text(cell) or "" for cell in row] for row in rows]
+
+
 def lay_out(sample: Sequence[Sequence[object]], context: Context) -> Layout | None:
     """None if no row holds anything."""
-    rows = [[as_text(cell) or "" for cell in row] for row in sample[:SAMPLE_ROWS]]
+    rows = text_rows(sample[:SAMPLE_ROWS])
     filled = {
         i: cells
         for i, row in enumerate(rows)
@@ -57,7 +61,7 @@ def lay_out(sample: Sequence[Sequence[object]], context: Context) -> Layout | No
         rows[top] = ["", *rows[top]]
     width = len(rows[top])
     used = sorted({c for i, cells in filled.items() if i >= top for c in cells if c < width})
-    picks = pick([""] * width if _is_data(rows[top], context) else rows[top], used, context)
+    picks = pick([""] * width if _is_headerless(rows[top], context) else rows[top], used, context)
     has_header = named is not None or _is_header([rows[top], *below], picks[0], used[0], context)
     if above := sum(i < top for i in filled):
         context.note(f"skipped {above} row{'s' * (above > 1)} of title above the table")
@@ -80,7 +84,7 @@ def _has_row_names(header: list[str], below: list[list[str]]) -> bool:
     return len(below) > 1 and all(numbered)
 
 
-def _is_data(row: list[str], context: Context) -> bool:
+def _is_headerless(row: list[str], context: Context) -> bool:
     """Whether the first row is sure to be no header, so that its cells name no columns."""
     place = position(context.options.column or "", len(row))
     if context.options.header is not None or place is None or wanted_names(context):
@@ -138,7 +142,7 @@ def _below_title(rows: list[list[str]], filled: Filled, usual: int, context: Con
     elif _looks_like_header(table, _is_strict(context), context):
         return top
     elif labels := [i for i, text in lone.items() if context.knows(text)]:
-        return max(i for i in lone if i < labels[0]) if labels[0] - 1 in lone else labels[0]
+        return labels[0] - 1 if labels[0] - 1 in lone else labels[0]
     elif last < top - 1:
         return top
     elif filled[last][0] > filled[top][0] and _is_number(rows[top][filled[top][0]]):

@@ -5,13 +5,13 @@ import re
 from hushcount.errors import HushcountError, quote
 from hushcount.files.tables.decoding import CODE_PAGES
 from hushcount.files.tables.model import Context
+from hushcount.histogram import COLUMNS
 from hushcount.text import loose, normal
 
 _USUAL_HEADER = re.compile(
     "(answer|candidate|category|item|label|name|response|string|value|word)s?"
 )
 _USUAL_COUNTS = {"count", "counts", "freq", "frequency", "n", "users", "weight"}
-_RESULTS = ["value", "count", "stderr", "low", "high"]
 
 Picks = tuple[int, int | None, int | None, int | None]  # values, counts, users and cut marks
 
@@ -56,7 +56,7 @@ def pick(names: list[str], used: list[int], context: Context) -> Picks:
     value, count, user = (
         None if wanted is None else _one(wanted, names, used) for wanted in context.options.wanted
     )
-    context.own_results = names[:5] == _RESULTS and not value
+    context.own_results = names[:5] == COLUMNS and not value
     if context.own_results:
         value = 0
     if value is None:

@@ -11,6 +11,7 @@ from hushcount.arrays import Flags, Ints
 from hushcount.errors import BadEntryError, HushcountError, quote
 from hushcount.files.tables.decoding import is_text
 from hushcount.files.tables.model import Context
+from hushcount.limits import MAX_REPORTS
 
 _TOTAL = (
     r"(?i)\b(sub)?tota(a?l|le|le?s)\b|gesamt|итог|всего|合計|合计|总计|總計|합계"
@@ -18,7 +19,7 @@ _TOTAL = (
 )
 
 
-def parse(column: pa.Array, bound: int) -> tuple[Ints, Flags]:
+def _parse(column: pa.Array, bound: int) -> tuple[Ints, Flags]:
     """(the numbers, or 0; which cells are plain whole numbers below `bound`)"""
     text = _bytes(column)
     # 1.000 and 1,000 are one in some countries and a thousand in others, so neither passes.
@@ -51,7 +52,7 @@ def _bytes(column: pa.Array) -> pa.Array:
 def whole_numbers(column: pa.Array | None, rows: Ints, noun: str, bound: int) -> Ints | None:
     if column is None:
         return None
-    numbers, good = parse(column.take(rows), bound)
+    numbers, good = _parse(column.take(rows), bound)
     if not good.all():
         row = int(rows[np.argmin(good)])
         found = quote(_bytes(column[row : row + 1])[0].as_py().decode(errors="replace"))
@@ -61,12 +62,16 @@ def whole_numbers(column: pa.Array | None, rows: Ints, noun: str, bound: int) ->
     return numbers
 
 
-class TotalRow:
-    """Refuses a row such as "Total" that sums the others: `other` would swallow it."""
+class CountCheck:
+    """Notes users with no value, and refuses a "Total" row, which `other` would swallow."""
 
     def __init__(self, context: Context) -> None:
         self._context, self._sum, self._named = context, 0.0, 0
         self._largest = 0, ""
+        self._unnamed = 0  # users that a count gives to an empty value
+
+    def skip(self, counts: pa.Array) -> None:
+        self._unnamed += int(_parse(counts, MAX_REPORTS)[0].sum())
 
     def see(self, values: pa.Array, counts: Ints, place: Callable[[int], str]) -> None:
         self._sum += counts.sum(dtype=np.float64)
@@ -80,11 +85,12 @@ class TotalRow:
                 if counts[row] > self._largest[0]:
                     self._largest = int(counts[row]), f"{place(row)}: {quote(text)}"
 
-    def check(self, unnamed: int) -> None:
-        """`unnamed` are the users in rows that were skipped for having no value."""
+    def finish(self) -> None:
+        if self._unnamed:
+            self._context.note(f"skipped {self._unnamed:,} users whose rows have no value")
         count, where = self._largest
         others = {self._sum - count, self._sum - self._named}  # with and without subtotals
-        if count and others & {count, count - unnamed}:
+        if count and others & {count, count - self._unnamed}:
             raise HushcountError(
                 f"{where} is the sum of the other rows; remove totals, or if it is a real value, "
                 "split its row in two"

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from hushcount.errors import BadEntryError, HushcountError, quote
 from hushcount.files.atomic import reason
-from hushcount.files.tables.layout import lay_out
+from hushcount.files.tables.layout import lay_out, text_rows
 from hushcount.files.tables.model import Cells, Context
 from hushcount.files.tables.names import find, key, pick, wanted_names
 from hushcount.text import as_text
@@ -69,10 +69,6 @@ def workbook(file: BinaryIO, context: Context) -> Iterator[Cells]:
         )
 
 
-def _sample(rows: list[list[Any]]) -> list[list[str]]:
-    return [[as_text(cell) or "" for cell in row] for row in rows[:20]]
-
-
 def _sheet(file: BinaryIO, context: Context) -> list[list[Any]]:
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -90,7 +86,9 @@ def _sheet(file: BinaryIO, context: Context) -> list[list[Any]]:
     filled = [name for name in names if sheets[name]] or names[:1]
     if len(filled) > 1 and column:
         filled = [
-            name for name in filled if any(find(row, column) for row in _sample(sheets[name]))
+            name
+            for name in filled
+            if any(find(row, column) for row in text_rows(sheets[name][:20]))
         ] or filled
     if len(filled) != 1:
         raise HushcountError(
