@@ -102,8 +102,10 @@ def command(*arguments):
         "from hushcount.cli import main; assert not main(); "
         "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
-    if "-o" in arguments:  # or the command would keep the last run's file beside the new one
-        Path(arguments[arguments.index("-o") + 1]).unlink(missing_ok=True)
+    if "-o" in arguments:
+        output = Path(arguments[arguments.index("-o") + 1])
+        if output.is_file():  # or the command would keep the last run's file beside the new one
+            output.unlink()
     line = [sys.executable, "-c", program, *map(str, arguments)]
     start = time.perf_counter()
     printed = subprocess.run(line, capture_output=True, check=True).stdout
