@@ -55,9 +55,14 @@ class Estimator(ABC, Generic[M]):
     def estimate(self, counters: Ints, n: int, items: Ints | None, decoder: str) -> ItemEstimates:
         block_reports = self.block_reports(counters, n)
         shift = self.moments.shift(block_reports, n)
-        if self.blocks.h > 1:
-            shift = self.blocks.expand(shift) if items is None else shift[self.blocks.of(items)]
-        counts = self.moments.debias(self.hits(counters, items, decoder), shift)
+
+        def shift_of(rows: slice) -> Floats:
+            if self.blocks.h == 1:
+                return shift
+            some = np.arange(rows.start, rows.stop) if items is None else items[rows]
+            return shift[self.blocks.of(some)]
+
+        counts = self.moments.debias(self.hits(counters, items, decoder), shift_of)
         return ItemEstimates(counts, n, items, self.moments, self.blocks, block_reports)
 
     @property

@@ -10,6 +10,7 @@ number of reports in S(i),
 The formulas take exact fractions, or arrays of floats when many candidates are compared.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,10 +33,6 @@ class Blocks:
 
     def of(self, items: Ints) -> Ints:
         return divide(items, self.h)[1]
-
-    def expand(self, by_block: Floats) -> Floats:
-        """by_block[self.of(i)] for all k items."""
-        return np.tile(by_block, self.fullest)[: self.k]
 
 
 @dataclass(frozen=True)
@@ -119,13 +116,12 @@ class Moments:
         excess = (_upper_quantile(trials, chance, risk) - trials * chance) * stretch
         return max(0.0, float(excess.max() / float(self.scale)))
 
-    def debias(self, hits: Floats, shift: Floats) -> Floats:
-        """Turn hits into estimates, in place."""
-        shift = np.broadcast_to(shift, hits.shape)
+    def debias(self, hits: Floats, shift_of: Callable[[slice], Floats]) -> Floats:
+        """Turn hits into estimates, in place. The shifts are asked for a few rows at a time."""
         factor = float(1 / self.scale)
 
         def work(rows: slice) -> None:
-            hits[rows] -= shift[rows]
+            hits[rows] -= shift_of(rows)
             hits[rows] *= factor
 
         parallel.run(work, spans(len(hits), parallel.TILE))

@@ -120,9 +120,6 @@ class FilledBlocks(Blocks):
     def of(self, items: Ints) -> Ints:
         return items // self.width
 
-    def expand(self, by_block: Floats) -> Floats:
-        return np.repeat(by_block[: self.used], self.width)[: self.k]
-
 
 class SignsEstimator(SetEstimator[Signs]):
     overlap = Fraction(1, 2)
