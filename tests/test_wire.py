@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hushcount as hc
+from hushcount.wire import fewer_messages
 
 from helpers import refused
 
@@ -44,3 +45,27 @@ def test_strict_decoding(message, problem):
 @given(st.lists(st.integers(0, 20), max_size=20))
 def test_round_trip(reports):
     assert hc.unpack_reports(SURVEY, hc.pack_reports(SURVEY, reports)).tolist() == reports
+
+
+@given(st.lists(st.lists(st.integers(0, 20), max_size=9), min_size=1, max_size=12))
+def test_short_messages_join_into_that_of_all_their_reports(batches):
+    messages = [hc.pack_reports(SURVEY, batch) for batch in batches]
+    everything = [report for batch in batches for report in batch]
+    assert list(fewer_messages(SURVEY, messages)) == [hc.pack_reports(SURVEY, everything)]
+
+
+@pytest.mark.parametrize("mechanism", ["pgr", "ss", "rappor"])
+def test_joining_keeps_every_report_of_long_and_short_messages(mechanism):
+    survey = hc.Survey(21, 1, mechanism=mechanism)
+    batches = [survey.randomize([item % 21] * (item % 3)) for item in range(700)]
+    batches.insert(350, survey.randomize([3] * 20_000))
+    messages = [hc.pack_reports(survey, batch) for batch in batches]
+    fewer = list(fewer_messages(survey, messages))
+    found = np.concatenate([hc.unpack_reports(survey, message) for message in fewer])
+    assert 2 < len(fewer) < 10
+    assert sorted(found.tolist()) == sorted(np.concatenate(batches).tolist())
+
+
+def test_joining_refuses_a_damaged_message():
+    with refused("padding"):
+        list(fewer_messages(SURVEY, [hc.pack_reports(SURVEY, [1]), HEAD + b"\0\0\0\1\x01"]))

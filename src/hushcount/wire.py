@@ -1,6 +1,7 @@
 """The wire format: a 12-byte header, then reports packed at exactly `report_bits` each."""
 
 import struct
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -11,6 +12,11 @@ from hushcount.survey import Survey, check_survey
 
 VERSION = 1
 HEADER = struct.Struct(">B7sI")  # version, the start of the survey's id, the number of reports
+_SHORT = 2**12  # bytes; the time to join messages grows with the square of their length
+
+
+def _header(survey: Survey, n: int) -> bytes:
+    return HEADER.pack(VERSION, bytes.fromhex(survey.id)[:7], n)
 
 
 def pack_reports(survey: Survey, reports: object) -> bytes:
@@ -20,15 +26,14 @@ def pack_reports(survey: Survey, reports: object) -> bytes:
     batch = form.check(reports)
     if len(batch) >= 2**32:
         raise HushcountError("one message holds fewer than 2^32 reports; split the batch")
-    parts = [HEADER.pack(VERSION, bytes.fromhex(survey.id)[:7], len(batch))]
+    parts = [_header(survey, len(batch))]
     for part in spans(len(batch), -(-form.chunk // 8) * 8):  # eight reports fill whole bytes
         parts.append(np.packbits(form.to_bits(batch[part])).tobytes())
     return b"".join(parts)
 
 
-def unpack_reports(survey: Survey, data: bytes) -> Array:
-    """The reports in a message. Each batch has just one encoding, and anything else is refused."""
-    check_survey(survey)
+def _checked_count(survey: Survey, data: bytes) -> int:
+    """The number of reports in a message whose header, length and padding are right."""
     if not isinstance(data, bytes | bytearray | memoryview):
         raise HushcountError(f"a message must be bytes, not {quote(data)}")
     if len(data) < HEADER.size:
@@ -42,7 +47,7 @@ def unpack_reports(survey: Survey, data: bytes) -> Array:
         raise HushcountError(
             f"the message is for another survey: {tag.hex()}…, not {survey.id[:14]}…"
         )
-    form, body = survey.mechanism.form, np.frombuffer(data, np.uint8)[HEADER.size :]
+    form, body = survey.mechanism.form, memoryview(data).cast("B")[HEADER.size :]
     length, padding = -(-n * form.bits // 8), -n * form.bits % 8
     if len(body) != length:
         raise HushcountError(
@@ -50,6 +55,14 @@ def unpack_reports(survey: Survey, data: bytes) -> Array:
         )
     if padding and body[-1] % 2**padding:
         raise HushcountError("the padding bits at the end of the message are not zero")
+    return int(n)
+
+
+def unpack_reports(survey: Survey, data: bytes) -> Array:
+    """The reports in a message. Each batch has just one encoding, and anything else is refused."""
+    check_survey(survey)
+    n = _checked_count(survey, data)
+    form, body = survey.mechanism.form, np.frombuffer(data, np.uint8)[HEADER.size :]
     check_memory(n, form.row_bytes)
     reports = form.empty(n)
     for part in spans(n, -(-form.chunk // 8) * 8):
@@ -60,3 +73,34 @@ def unpack_reports(survey: Survey, data: bytes) -> Array:
         with counted_from(part.start):
             reports[part] = form.from_bits(rows)
     return form.check(reports)
+
+
+def fewer_messages(survey: Survey, messages: Iterable[bytes]) -> Iterator[bytes]:
+    """The same reports, with short messages joined: one is far quicker to unpack than many."""
+    short: list[bytes] = []
+    size = 0
+    for message in messages:
+        if len(message) >= _SHORT:
+            yield message
+            continue
+        short.append(message)
+        size += len(message)
+        if size >= _SHORT:
+            yield _joined(survey, short)
+            short, size = [], 0
+    if short:
+        yield _joined(survey, short)
+
+
+def _joined(survey: Survey, messages: list[bytes]) -> bytes:
+    report_bits = survey.mechanism.form.bits
+    body, total = 0, 0
+    for message in messages:
+        n = _checked_count(survey, message)
+        bits = n * report_bits
+        unpadded = int.from_bytes(message[HEADER.size :]) >> (-bits % 8)
+        body = body << bits | unpadded
+        total += n
+    bits = total * report_bits
+    padded = body << (-bits % 8)
+    return _header(survey, total) + padded.to_bytes(-(-bits // 8))

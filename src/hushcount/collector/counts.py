@@ -8,14 +8,16 @@ import numpy as np
 from hushcount.base.arrays import Ints, spans
 from hushcount.survey import Survey
 from hushcount.tally import Tally
-from hushcount.wire import unpack_reports
+from hushcount.wire import fewer_messages, unpack_reports
 
 _PIECE = 2**16  # counters a row
 
 
 def journal(db: sqlite3.Connection, survey: Survey, slot: int) -> Tally:
     tally = Tally(survey)
-    for (message,) in db.execute(f"SELECT message FROM journal_{slot}"):
+    rows = db.execute(f"SELECT message FROM journal_{slot}")
+    # Thousands of tiny NumPy calls would drop and retake the GIL so fast that uploads never got it.
+    for message in fewer_messages(survey, (message for (message,) in rows)):
         tally.add(unpack_reports(survey, message))
     return tally
 
