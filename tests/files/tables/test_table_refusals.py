@@ -53,7 +53,7 @@ pytestmark = pytest.mark.usefixtures("here")
         ("f.txt", b"cat\n\xff", None, {"encoding": "utf-8"}, "line 2 is not valid utf-8"),
         ("f.txt", b"cat\n" * 50 + b"\0", None, {}, "line 51 holds a zero byte"),
         ("f.txt", "cat", None, {"encoding": "hex"}, "no encoding 'hex'"),
-        ("f.txt.gz", gzip.compress(b"cat\n" * 99)[:-9], None, {}, "cannot read"),
+        ("f.txt.gz", gzip.compress(b"cat\n" * 99, mtime=0)[:-9], None, {}, "cannot read"),
         ("f.json", '["cat",\n"dog"', None, {}, "line 2 is not valid JSON"),
         ("f.json", '["cat",]', None, {}, "not valid JSON"),
         ("f.json", '["cat", ["dog"]]', None, {}, "entry 2: value .* neither text"),
