@@ -44,6 +44,7 @@ _MAGIC = {
     rb"ARROW1\0|FEA1.{0,7}\0|\xff\xff\xff\xff": "feather",
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": "xlsx",
 }
+_WORKBOOK_PART = re.compile(r"(?i)xl[/\\]|\[content_types]|mimetype$")
 _NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -134,15 +135,14 @@ class Sources:
     def _members(self, source: Source) -> Iterator[Source]:
         """Those of a zip archive; or the file itself, if it is a workbook."""
         file, outer = source.whole(), self.name
-        names = zipfile.ZipFile(file).namelist() if zipfile.is_zipfile(file) else None
-        if names is None or any(
-            re.match(r"(?i)xl[/\\]|\[content_types]|mimetype$", n) for n in names
-        ):
+        archive = zipfile.ZipFile(file) if zipfile.is_zipfile(file) else None
+        if archive is None or any(map(_WORKBOOK_PART.match, archive.namelist())):
             yield Source("xlsx", source.head, file, file)
             return
-        paths = {PurePosixPath(name): name for name in sorted(names) if not name.endswith("/")}
+        names = sorted(archive.namelist())
+        paths = {PurePosixPath(name): name for name in names if not name.endswith("/")}
         members = {path: name for path, name in paths.items() if not _is_hidden(path)}
-        with zipfile.ZipFile(file) as archive:
+        with archive:
             for path in of_one_kind(list(members), "the archive", self._note):
                 self.name = f"{outer}, {path}"
                 try:
