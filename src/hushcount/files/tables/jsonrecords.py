@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from hushcount.base.errors import BadEntryError, HushcountError, quote
 from hushcount.files.tables.layout import lay_out
-from hushcount.files.tables.model import Cells, Context
+from hushcount.files.tables.model import Cells, Context, place_of
 from hushcount.files.tables.names import find, no_column, pick, wanted_names
 from hushcount.files.tables.typed import texts
 
@@ -27,7 +27,6 @@ def cells(records: Records, unit: str, context: Context) -> Iterator[Cells]:
     picks: Sequence[Any] = ["", None, None, None]
     column: Callable[..., Sequence[Any]] = _bare
     rows = [[] if entry is None else entry for entry in entries]
-    is_plural = context.domain is not None and context.domain.plural
     unseen: set[str] = set()
     if is_records:
         # A field may be nested, or first come later.
@@ -36,7 +35,7 @@ def cells(records: Records, unit: str, context: Context) -> Iterator[Cells]:
         found = pick(every, list(range(len(every))), context)
         picks, column = [None if i is None else every[i] for i in found], partial(_field, unseen)
     elif (
-        not is_plural
+        not context.is_plural
         and all(isinstance(row, list) for row in rows)
         and (layout := lay_out(rows, context))
     ):
@@ -48,7 +47,9 @@ def cells(records: Records, unit: str, context: Context) -> Iterator[Cells]:
     while run := list(islice(records, 2**13)):
         numbers, some = zip(*run, strict=True)
         yield Cells.of(
-            picks, partial(_texts, column, some, is_plural), partial(_place, unit, numbers)
+            picks,
+            partial(_texts, column, some, context.is_plural),
+            partial(place_of, unit, numbers),
         )
     if unseen:
         raise no_column(min(unseen), names, list(range(len(names))))
@@ -69,10 +70,6 @@ def _bare_header(context: Context) -> int:
     if options.column and not options.header:
         context.note("it holds bare values, so --column was not needed")
     return int(bool(options.header))
-
-
-def _place(unit: str, numbers: tuple[int, ...], row: int) -> str:
-    return f"{unit} {numbers[row]:,}"
 
 
 def _bare(entries: tuple[Any, ...], _: str) -> Sequence[Any]:

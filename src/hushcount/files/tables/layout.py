@@ -89,11 +89,6 @@ def lay_out(sample: Sequence[Sequence[object]], context: Context) -> Layout | No
     return Layout(start, width, picks, header)
 
 
-def _is_strict(context: Context) -> bool:
-    """Whether a text that is no label cannot be a value."""
-    return context.domain is not None and context.domain.strict
-
-
 def _is_headerless(row: list[str], context: Context) -> bool:
     """Whether the first row is sure to be no header, so that its cells name no columns."""
     place = position(context.options.column or "", len(row))
@@ -149,7 +144,7 @@ def _below_title(rows: list[list[str]], filled: Filled, usual: int, context: Con
     if usual == 1:
         if len(lone) > 1 or not _looks_like_header(table, True, context):
             return first
-    elif _looks_like_header(table, _is_strict(context), context):
+    elif _looks_like_header(table, context.is_strict, context):
         return top
     elif labels := [i for i, text in lone.items() if context.knows(text)]:
         return labels[0] - 1 if labels[0] - 1 in lone else labels[0]

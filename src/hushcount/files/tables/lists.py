@@ -85,8 +85,11 @@ def _table(start: _Start, context: Context) -> None:
             cuts = Counter(_PROSE.sub("", line).count(delimiter) for line in unknown)
             split = max((alike for number, alike in cuts.items() if number), default=0)
         if split >= start.most:
-            is_plural = context.domain is not None and context.domain.plural
-            hint = f", or --split {delimiter!r} if it is one user's labels" if is_plural else ""
+            hint = (
+                f", or --split {delimiter!r} if it is one user's labels"
+                if context.is_plural
+                else ""
+            )
             raise HushcountError(
                 f"this looks like a table split by {delimiter!r}; pass --column, "
                 f"or --format list if each line is one value{hint}"
@@ -125,8 +128,7 @@ def _some_quoted(start: _Start, context: Context) -> None:
 
 
 def _counts(start: _Start, context: Context) -> None:
-    is_number = context.domain is not None and context.domain.numeric
-    if counted.values_in(start.block) and start.unknown and not is_number:
+    if counted.values_in(start.block) and start.unknown and not context.is_numeric:
         context.note(
             f"took {quote(start.unknown[0])} for one value; if each line starts with a count, as "
             "from `uniq -c`, pass --format counts"

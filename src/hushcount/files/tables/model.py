@@ -101,11 +101,28 @@ class Context:
         return self.domain is not None and self.domain.closed
 
     @property
+    def is_strict(self) -> bool:
+        """Whether a text that is no label cannot be a value."""
+        return self.domain is not None and self.domain.strict
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.domain is not None and self.domain.numeric
+
+    @property
+    def is_plural(self) -> bool:
+        return self.domain is not None and self.domain.plural
+
+    @property
+    def is_labels(self) -> bool:
+        """Whether the file is to give a survey its labels."""
+        return self.domain is None and not self.options.rows_are_users
+
+    @property
     def is_literal(self) -> bool:
         """Whether every line is a value. A list of labels is, so that it always makes the same survey."""
-        is_labels = self.domain is None and not self.options.rows_are_users
         is_list = not self.is_table and self.options.format != "counts"
-        return self.options.format == "list" or (is_labels and is_list)
+        return self.options.format == "list" or (self.is_labels and is_list)
 
     def assume(self, **options: Any) -> None:
         self.options = replace(self.options, **options)
@@ -149,6 +166,10 @@ class Cells:
             raise error.at(place(error.position)) from None
         values, counts, users, cuts, *more = columns
         return cls(values, counts, users, cuts, place, more)
+
+
+def place_of(unit: str, numbers: Sequence[int], row: int) -> str:
+    return f"{unit} {numbers[row]:,}"
 
 
 def text_column(rows: Sequence[Sequence[str]], index: int) -> "pa.Array":

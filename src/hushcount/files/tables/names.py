@@ -80,7 +80,7 @@ def pick(names: list[str], used: list[int], context: Context) -> Picks:
         rest = [i for i in used if i not in (count, user, *more)]
         if len(rest) != 1:
             cure = "choose the values with --column"
-            if context.domain is not None and context.domain.numeric:
+            if context.is_numeric:
                 cure += ", or if commas are decimal marks pass --decimal ,"
             raise HushcountError(f"{cure}; {_listing(names, used)}")
         value = rest[0]

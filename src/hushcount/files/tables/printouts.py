@@ -12,7 +12,7 @@ from itertools import chain, islice, pairwise
 from hushcount.base.errors import HushcountError, quote
 from hushcount.files.tables.layout import SAMPLE_ROWS, lay_out
 from hushcount.files.tables.margins import FOOTER
-from hushcount.files.tables.model import Cells, Context, text_column
+from hushcount.files.tables.model import Cells, Context, place_of, text_column
 from hushcount.files.tables.names import find, wanted_names
 from hushcount.files.tables.stream import Blocks
 
@@ -76,8 +76,9 @@ def looks_like_printout(block: bytes, context: Context) -> bool:
     header, ruler, _ = top
     if len(_splitter(header, ruler)(header)) > 1 or _BAR.search(header):
         return True
-    is_labels = context.domain is None and not context.options.rows_are_users
-    return "-" in ruler and (header.startswith(" ") or not is_labels or not context.is_table)
+    return "-" in ruler and (
+        header.startswith(" ") or not context.is_labels or not context.is_table
+    )
 
 
 def _at_bars(is_boxed: bool, line: str) -> list[str]:
@@ -148,8 +149,6 @@ def read(line: int, block: bytes, blocks: Blocks, context: Context) -> Iterator[
     rows = chain(sample[layout.start - 1 :], rows)
     while run := list(islice(rows, 2**15)):
         numbers, cells = zip(*run, strict=True)
-        yield Cells.of(layout.picks, partial(text_column, cells), partial(_place, numbers))
-
-
-def _place(numbers: tuple[int, ...], row: int) -> str:
-    return f"line {numbers[row]:,}"
+        yield Cells.of(
+            layout.picks, partial(text_column, cells), partial(place_of, "line", numbers)
+        )

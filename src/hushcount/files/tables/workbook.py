@@ -33,7 +33,7 @@ def read(file: BinaryIO, context: Context) -> Iterator[Cells]:
     _name_flaws(sheet.flaws, start, layout, context)
     if layout is None:
         return
-    if context.domain is not None or context.options.rows_are_users:
+    if not context.is_labels:
         _fill_merged(sheet, start, layout, context)
     kept = [i for i in range(start, len(rows)) if layout.is_data(rows[i], context)]
     if kept and is_total(text_rows([rows[kept[-1]]])[0], context):
