@@ -24,6 +24,10 @@ def _skeleton(text: str) -> str:
     ).lstrip("0")
 
 
+def _resemblance(text: str, label: str | None) -> str | None:
+    return label and f"resembles the label {quote(label)}{difference(text, label)}"
+
+
 class Likeness:
     def __init__(self, listing: Listing) -> None:
         self._listing = listing
@@ -76,10 +80,8 @@ class Likeness:
         return None
 
     def _spelled_otherwise(self, text: str) -> str | None:
-        label = self._by_skeleton.get(_skeleton(text))
-        return label and f"resembles the label {quote(label)}{difference(text, label)}"
+        return _resemblance(text, self._by_skeleton.get(_skeleton(text)))
 
     def misspelling(self, text: str) -> str | None:
         """Slow, so it is for the commonest texts only."""
-        label = self._listing.nearest(text)
-        return label and f"resembles the label {quote(label)}{difference(text, label)}"
+        return _resemblance(text, self._listing.nearest(text))
