@@ -185,10 +185,13 @@ class Store(ABC):
         self._db.execute("UPDATE surveys SET round = ? WHERE number = ?", [round, served.number])
         self._slot(served, round)
 
-    def _check_open(self, served: Served, round: int) -> None:
+    def _check_open(self, served: Served, round: int) -> tuple[int | None, int]:
+        """Refuses a round that is not open. Returns its slot, if it has one, and its n."""
         self.calendar.check_open(served, round)
-        if self._row(served, round, "closed") == (1,):
+        slot, closed, n = self._row(served, round, "slot, closed, n") or (None, False, 0)
+        if closed:
             raise ProblemError(409, f"round {round} is closed")
+        return slot, n
 
     def close_round(self, survey: Survey, expected: int | None) -> int:
         """Close that round; or with none named, all up to the current one. Returns the next."""
@@ -257,10 +260,7 @@ class Store(ABC):
 
     def _add(self, served: Served, round: int, uploads: list[Upload]) -> list[bool]:
         # A few long statements, since each call waits for the GIL once.
-        self.calendar.check_open(served, round)
-        slot, closed, n = self._row(served, round, "slot, closed, n") or (None, False, 0)
-        if closed:
-            raise ProblemError(409, f"round {round} is closed")
+        slot, n = self._check_open(served, round)
         check_room(n + sum(len(upload.reports) for upload in uploads))
         slot = slot or self._slot(served, round)
         keys = sets.Keys(self._db, f"keys_{slot}", [upload.key for upload in uploads])
