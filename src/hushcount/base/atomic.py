@@ -34,6 +34,11 @@ def reason(error: BaseException) -> str:
     return (str(error).strip().splitlines() or [type(error).__name__])[0][:200]
 
 
+def draft_of(path: Path) -> Path:
+    """A new, hidden name beside `path`."""
+    return path.with_name(f".{path.name[:50]}.{secrets.token_hex(6)}.part")
+
+
 @contextmanager
 def atomic(
     path: Path, keep: Callable[[Path], bool] | None = None, mode: int = 0o666
@@ -46,7 +51,7 @@ def atomic(
     target = Path(os.path.realpath(path))
     if os.path.exists(target) and not target.is_file():  # noqa: PTH110 (never raises)
         raise HushcountError(f"cannot write {path}: it is a folder or a device, not a file")
-    draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(6)}.part")
+    draft = draft_of(target)
     kept, has_reports = None, False
     try:
         with open(draft, "x+b", opener=partial(os.open, mode=mode)) as file:

@@ -63,6 +63,14 @@ def _query(first: str | None, final: str | None, last: int | None, **more: objec
     return urlencode({name: value for name, value in given.items() if value}, doseq=True)
 
 
+def _download(server: "Remote", path: str, output: Path, noun: str) -> None:
+    """Any file that this replaces is kept."""
+    content = server.ask("GET", path)
+    with atomic(output, keep=lambda old: True) as file:
+        file.write(content)
+    finish(False, {}, f"{output}: the {noun}")
+
+
 def _cell(value: object) -> object:
     if isinstance(value, bool):
         return "yes" if value else "no"
@@ -99,10 +107,7 @@ def survey(url: Url, survey: Which, output: Output) -> None:
     """Download a survey's file."""
     check_output(output, [])
     server = _server(url)
-    text = server.ask("GET", _path_of(server, survey))
-    with atomic(output, keep=lambda old: True) as file:
-        file.write(text)
-    finish(False, {}, f"{output}: the survey")
+    _download(server, _path_of(server, survey), output, "survey")
 
 
 def tally(
@@ -116,10 +121,8 @@ def tally(
     """Download the tally of a range of rounds; by default, of all."""
     check_output(output, [Path(survey)])
     server = _server(url)
-    content = server.ask("GET", f"{_path_of(server, survey)}/tally?{_query(first, final, last)}")
-    with atomic(output, keep=lambda old: True) as file:
-        file.write(content)
-    finish(False, {}, f"{output}: the tally")
+    path = f"{_path_of(server, survey)}/tally?{_query(first, final, last)}"
+    _download(server, path, output, "tally")
 
 
 def series(

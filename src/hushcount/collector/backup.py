@@ -1,13 +1,12 @@
 """A copy of a collector's folder, made while it runs."""
 
 import os
-import secrets
 import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from hushcount.base.atomic import private_file, reason, sync_folder
+from hushcount.base.atomic import draft_of, private_file, reason, sync_folder
 from hushcount.base.errors import HushcountError
 from hushcount.collector.schema import SCHEMA
 from hushcount.collector.store import Counts
@@ -21,7 +20,7 @@ def back_up(folder: Path, output: Path) -> tuple[int, int]:
         raise HushcountError(f"{folder} holds no collector's database")
     if os.path.lexists(output):
         raise HushcountError(f"{output} exists; a backup is a new folder")
-    draft = output.with_name(f".{output.name[:50]}.{secrets.token_hex(6)}.part")
+    draft = draft_of(output)
     try:
         with (
             closing(read_only(source)) as live,
