@@ -65,7 +65,7 @@ def routers(service: Service[Counts], history: History, trends: Trends) -> list[
             wanted = Wanted(focus, tuple(values))
             series = trends.series(served, history.periods(served, asked), wanted)
             title = f"{focus.questions[0]} over time" if focus.questions else "Over time"
-            return trend_section(title, series, served.survey.every is not None, [])
+            return trend_section(title, series, served.survey.every is not None)
 
         return await drawn(work)
 

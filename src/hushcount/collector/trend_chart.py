@@ -95,7 +95,7 @@ def _table(head: list[str], rows: list[list[str]]) -> dict[str, Any]:
     return {"head": head, "rows": rows[::-1], "faint": "", "items": len(rows)}
 
 
-def trend_section(title: str, series: Series, is_dated: bool, remarks: list[str]) -> Section:
+def trend_section(title: str, series: Series, is_dated: bool) -> Section:
     lines: dict[str, list[_Spot | None]] = {}
     rows = [[period.title, f"{period.n:,}"] for period in series.periods]
     sizes = sorted(period.n for period in series.periods if period.n) or [0]
@@ -113,7 +113,7 @@ def trend_section(title: str, series: Series, is_dated: bool, remarks: list[str]
     return {
         "title": printable(title),
         "chart": _chart(series.periods, lines, is_dated, series.is_shares) | {"key": key},
-        "remarks": remarks,
+        "remarks": [],
         "table": _table(["round", "reports", *map(printable, series.names)], rows),
     }
 
