@@ -214,7 +214,7 @@ def test_it_keeps_counts_and_nothing_else(here):
         assert service.http.get(service.at("/rounds/2/estimate"), headers=admin).json()["n"] == 1
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_stored_database_opens_and_a_newer_one_is_refused(here, version):
     shutil.copytree(DATA / f"collector-v{version}", here / "data")
     with Service(here, hc.Survey.from_json((DATA / "v1/rr/survey.json").read_bytes())) as service:
@@ -224,11 +224,11 @@ def test_a_stored_database_opens_and_a_newer_one_is_refused(here, version):
             [0, 0, 0, 0, 1, 1],
         ]
     with closing(sqlite3.connect(here / "data/hushcount.sqlite")) as db:
-        db.execute("PRAGMA user_version = 3")
+        db.execute("PRAGMA user_version = 4")
     done = subprocess.run(
         [*service.command, "--port", "0"], capture_output=True, text=True, timeout=60
     )
-    assert "schema version 3" in done.stderr
+    assert "schema version 4" in done.stderr
 
 
 def test_public_coins_are_not_served(cli):

@@ -1,4 +1,4 @@
-"""The collector's tables, and the step from version 1. Each upgrade is one transaction."""
+"""The collector's tables, and the steps from earlier versions. Each upgrade is one transaction."""
 
 import sqlite3
 
@@ -31,25 +31,31 @@ def _upgrade(db: sqlite3.Connection, version: int) -> None:
     if version == 0:
         for statement in (*catalogue.TABLES, rounds_table(*_OWN_COLUMNS), _PIECES, *_SHUFFLED):
             db.execute(statement)
-    else:
+        return
+    if version == 1:
         _from_version_1(db)
+    _from_version_2(db)
 
 
 def _from_version_1(db: sqlite3.Connection) -> None:
     """Version 1 had one journal and one index of keys for all surveys, and no definitions."""
     db.execute(catalogue.DEFINITIONS)
+    for (survey,) in db.execute("SELECT number FROM surveys").fetchall():
+        _move_to_slot(db, survey)
+    db.execute("DROP TABLE journal")
+    db.execute("DROP TABLE keys")
+
+
+def _from_version_2(db: sqlite3.Connection) -> None:
+    """Version 2 had one open round a survey, whose slot was the survey's number."""
     for statement in _SHUFFLED:
         db.execute(statement)
     db.execute("ALTER TABLE surveys ADD COLUMN retired INTEGER NOT NULL DEFAULT 0")
     for column in (*ROUND_COLUMNS, *_OWN_COLUMNS):
         db.execute(f"ALTER TABLE rounds ADD COLUMN {column}")
-    for survey, current in db.execute("SELECT number, round FROM surveys").fetchall():
-        place = [survey, current]
+    for place in db.execute("SELECT number, round FROM surveys").fetchall():
         db.execute("UPDATE rounds SET closed = 1 WHERE survey = ? AND round < ?", place)
         db.execute("UPDATE rounds SET slot = survey WHERE survey = ? AND round = ?", place)
-        _move_to_slot(db, survey)
-    db.execute("DROP TABLE journal")
-    db.execute("DROP TABLE keys")
 
 
 def _move_to_slot(db: sqlite3.Connection, survey: int) -> None:
@@ -68,4 +74,4 @@ def _move_to_slot(db: sqlite3.Connection, survey: int) -> None:
         keys.save()
 
 
-SCHEMA = Schema("collector", "hushcount.sqlite", 2, _upgrade)
+SCHEMA = Schema("collector", "hushcount.sqlite", 3, _upgrade)
