@@ -102,7 +102,9 @@ async def _store(service: Service[Any], request: Request) -> bool:
     limit = MAX_BODY if trusted else min(4096 + 8 * survey.mechanism.report_bits, MAX_BODY)
     if (declared := int(headers.get("content-length", 0))) > limit:
         raise _too_large(limit) if declared > MAX_BODY else needs_token()
-    async with received(service, request, limit) as body:
+    body = bytearray()  # as in `received`, whose context manager costs a few percent of the rate
+    try:
+        await _receive(service, request, body, limit)
         if len(body) < 2**14:
             reports = service.parse(survey, kind, body, trusted)
         else:
@@ -110,6 +112,8 @@ async def _store(service: Service[Any], request: Request) -> bool:
         if not len(reports):
             return False
         return await service.writer.add(Upload(survey, round, bytes.fromhex(path["key"]), reports))
+    finally:
+        service.buffered -= len(body)
 
 
 def _has_token(service: Service[Any], headers: Headers) -> bool:
