@@ -1,11 +1,14 @@
 """A doubtful or faulty file gets a message with its cause, and the flag that settles it."""
 
 import gzip
+import zipfile
 from pathlib import Path
 
 import pytest
 
 from hushcount.experiments.comparison import peak_bytes
+from hushcount.files.tables import Reader
+from hushcount.files.tables.model import Options
 
 from helpers import refused
 from reading import DOMAIN, LOOSE, STRINGS, read, table
@@ -231,3 +234,12 @@ def test_the_named_flag_settles_the_doubt(name, text, domain, options, message, 
 def test_quotes_far_down_a_tsv_file_are_doubted_too():
     with refused("line 200,002 has quotes"):
         read("f.tsv", "id\tpet\n" + "1\tcat\n" * 200_000 + '2\t"x"\n', STRINGS, column="pet")
+
+
+def test_a_zip_of_an_unknown_version_is_refused():
+    member = zipfile.ZipInfo("pets.txt")
+    member.extract_version = 115
+    with zipfile.ZipFile("f.zip", "w") as archive:
+        archive.writestr(member, "cat\n")
+    with refused("f.zip: .* packed by a rare method"):
+        list(Reader(Path("f.zip"), Options()))

@@ -10,7 +10,7 @@ import sys
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO, TypeVar
@@ -135,7 +135,8 @@ class Sources:
     def _members(self, source: Source) -> Iterator[Source]:
         """Those of a zip archive; or the file itself, if it is a workbook."""
         file, outer = source.whole(), self.name
-        archive = zipfile.ZipFile(file) if zipfile.is_zipfile(file) else None
+        with _refusing_rare_zips():
+            archive = zipfile.ZipFile(file) if zipfile.is_zipfile(file) else None
         if archive is None or any(map(_WORKBOOK_PART.match, archive.namelist())):
             yield Source("xlsx", source.head, file, file)
             return
@@ -145,14 +146,20 @@ class Sources:
         with archive:
             for path in of_one_kind(list(members), "the archive", self._note):
                 self.name = f"{outer}, {path}"
-                try:
+                with _refusing_rare_zips():
                     member: Any = archive.open(members[path])
-                except (RuntimeError, NotImplementedError):
-                    raise HushcountError(
-                        "it is encrypted, or packed by a rare method; unpack it first"
-                    ) from None
                 with member:
                     yield _opened(path.name, member, False, _partition(path))
+
+
+@contextmanager
+def _refusing_rare_zips() -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, NotImplementedError):
+        raise HushcountError(
+            "it is encrypted, or packed by a rare method; unpack it first"
+        ) from None
 
 
 def _is_hidden(path: PurePosixPath) -> bool:
