@@ -4,28 +4,32 @@ import json
 
 import pytest
 
-import hushcount as hc
-
 from helpers import DATA
 from released import facts
-from service import Service
+
+# Each test works out today's facts once, and holds them to every release.
+RELEASES = [json.loads(path.read_text()) for path in sorted((DATA / "released").glob("*.json"))]
 
 
-@pytest.fixture(params=sorted((DATA / "released").glob("*.json")), ids=lambda path: path.stem)
-def release(request):
-    return json.loads(request.param.read_text())
+def pinned(part):
+    """(a name, its fact) from every release."""
+    found = [pair for release in RELEASES for pair in release.get(part, {}).items()]
+    assert found
+    return found
 
 
-@pytest.mark.parametrize("domain", facts.DOMAINS)
-def test_the_same_arguments_give_the_same_id_and_seeded_reports(release, domain):
-    pinned = {name: fact for name, fact in release["surveys"].items() if name.split()[0] == domain}
+@pytest.mark.parametrize("domain", facts.DOMAINS | facts.QUESTIONS)
+def test_the_same_arguments_give_the_same_id_and_seeded_reports(domain):
+    cases = [(name, fact) for name, fact in pinned("surveys") if name.split()[0] == domain]
     arguments = dict(facts.grid())
-    assert len(pinned) > 20
-    assert {name: facts.survey_facts(*arguments[name]) for name in pinned} == pinned
+    current = {name: facts.survey_facts(*arguments[name]) for name in dict(cases)}
+    assert len(current) >= len(facts.EPSILONS)
+    assert [(name, current[name]) for name, _ in cases] == cases
 
 
-def test_the_commands_write_the_same_surveys_and_seeded_reports(release, tmp_path):
-    assert facts.command_facts(tmp_path) == release["commands"]
+def test_the_commands_write_the_same_surveys_and_seeded_reports(tmp_path):
+    current = facts.command_facts(tmp_path)
+    assert [(name, current[name]) for name, _ in pinned("commands")] == pinned("commands")
 
 
 def check_signature(name, old, new):
@@ -39,25 +43,24 @@ def check_signature(name, old, new):
     assert all(len(p) == 3 or p[1].startswith("VAR_") for p in added), name
 
 
-def test_public_names_keep_their_parameters_and_defaults(release):
+def test_public_names_keep_their_parameters_and_defaults():
     current = facts.name_facts()
-    assert sorted(release["names"].keys() - current.keys()) == []
-    for name, signature in release["names"].items():
+    assert [name for name, _ in pinned("names") if name not in current] == []
+    for name, signature in pinned("names"):
         if signature is not None:
             check_signature(name, signature, current[name])
 
 
-def test_commands_keep_their_arguments_and_flags(release):
+def test_commands_keep_their_arguments_and_flags():
     current = facts.flag_facts()
-    for command, old in release["flags"].items():
+    for command, old in pinned("flags"):
         new = current[command]
         assert new["arguments"][: len(old["arguments"])] == old["arguments"]
         assert set(new["required"]) <= set(old["required"])
         assert {flag: new["flags"].get(flag) for flag in old["flags"]} == old["flags"]
 
 
-def test_the_collector_keeps_its_routes(release, here):
-    with Service(here, hc.Survey(2, 1)) as service:
-        current = facts.route_facts(service.http.get(f"{service.url}/openapi.json").json())
-    for route, parameters in release["routes"].items():
-        assert set(parameters) <= set(current[route])
+def test_both_servers_keep_their_routes(here):
+    for server, current in facts.route_facts(here).items():
+        for route, parameters in pinned(server):
+            assert set(parameters) <= set(current[route])
