@@ -7,6 +7,7 @@ import numpy as np
 
 from hushcount.base.arrays import Ints, integer_column
 from hushcount.base.errors import HushcountError, flag, quote, whole
+from hushcount.base.exact import LOAD_THE_SAVED_SURVEY
 from hushcount.base.limits import MAX_REPORTS
 from hushcount.base.origin import MIXED, Origin
 from hushcount.questions.question import Counted
@@ -143,7 +144,7 @@ class Tally:
         if other._survey != self._survey:
             raise HushcountError(
                 f"these tallies belong to different surveys, {self._survey.id[:12]}… "
-                f"and {other._survey.id[:12]}…"
+                f"and {other._survey.id[:12]}…; {LOAD_THE_SAVED_SURVEY}"
             )
         total = Tally(self._survey)
         total.origin = self.origin.joined(other.origin, self._n, other._n)

@@ -7,6 +7,7 @@ import numpy as np
 
 from hushcount.base.arrays import Array, spans
 from hushcount.base.errors import HushcountError, counted_from, quote
+from hushcount.base.exact import LOAD_THE_SAVED_SURVEY
 from hushcount.base.limits import check_memory
 from hushcount.survey import Survey, check_survey
 
@@ -45,7 +46,8 @@ def _checked_count(survey: Survey, data: bytes) -> int:
         )
     if tag.hex() != survey.id[:14]:
         raise HushcountError(
-            f"the message is for another survey: {tag.hex()}…, not {survey.id[:14]}…"
+            f"the message is for another survey: {tag.hex()}…, not {survey.id[:14]}…; "
+            f"{LOAD_THE_SAVED_SURVEY}"
         )
     form, body = survey.mechanism.form, memoryview(data).cast("B")[HEADER.size :]
     length, padding = -(-n * form.bits // 8), -n * form.bits % 8

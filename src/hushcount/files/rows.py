@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from hushcount.base.arrays import Array, Ints, integer_column
 from hushcount.base.errors import BadEntryError, HushcountError, quote
+from hushcount.base.exact import LOAD_THE_SAVED_SURVEY
 from hushcount.base.limits import MAX_REPORTS
 from hushcount.files.binary import from_binary
 from hushcount.files.store import TOTAL
@@ -17,7 +18,8 @@ from hushcount.tally import Tally
 
 def foreign(survey: Survey, found: object) -> str:
     return (
-        f"belongs to another survey: its id starts {quote(str(found)[:12])}, not '{survey.id[:12]}'"
+        f"belongs to another survey: its id starts {quote(str(found)[:12])}, "
+        f"not '{survey.id[:12]}'; {LOAD_THE_SAVED_SURVEY}"
     )
 
 

@@ -7,7 +7,8 @@ number of reports in S(i),
 
     estimate(i) = (hits(i) - overlap·reports_in_block - n·offset) / scale.
 
-The formulas take exact fractions, or arrays of floats when many candidates are compared.
+The formulas take exact fractions, or arrays of floats when many candidates are compared. Those
+comparisons enter ids, so squares are products: see `base.exact`.
 """
 
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from hushcount.base import exact
 from hushcount.base.arrays import Floats, Ints, divide, spans
 from hushcount.geometry import parallel
 
@@ -45,7 +47,7 @@ class Moments:
     @classmethod
     def ideal(cls, epsilon: float, density: Any, overlap: Any, blocks: Any = 1) -> "Moments":
         """In floats, with the θ that gives exactly ε."""
-        odds = np.expm1(epsilon) * density
+        odds = exact.expm1(epsilon) * density
         return cls(odds / (1 + odds), density, overlap, blocks)
 
     @property
@@ -62,11 +64,12 @@ class Moments:
         stray_hit = (1 - theta) * self.density
         stray_miss = (1 - theta) / self.blocks - stray_hit
         elsewhere = (1 - theta) * (self.blocks - 1) / self.blocks
+        gain = 1 - overlap
 
         def variance(hit: Any, miss: Any, outside: Any) -> Any:
             # A report adds 1 - overlap, -overlap or 0. Summing over pairs avoids cancellation.
-            spread = hit * miss + outside * (hit * (1 - overlap) ** 2 + miss * overlap**2)
-            return spread / self.scale**2
+            spread = hit * miss + outside * (hit * (gain * gain) + miss * (overlap * overlap))
+            return spread / (self.scale * self.scale)
 
         return (
             variance(stray_hit + theta, stray_miss, elsewhere),

@@ -7,10 +7,11 @@ blocks. Two items of one block have half of their favoured sets in common.
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from math import ceil, e, exp, log2
+from math import ceil
 
 import numpy as np
 
+from hushcount.base import exact
 from hushcount.base.arrays import Floats, Ints, divide
 from hushcount.base.errors import HushcountError
 from hushcount.geometry.decoders import deal
@@ -144,7 +145,7 @@ class SignsEstimator(SetEstimator[Signs]):
 
 
 def choose_rows(k: int, epsilon: float, budget: int) -> Parameters:
-    most_blocks = int(min(exp(epsilon), 2 * k))
+    most_blocks = int(min(exact.exp(epsilon), 2 * k))
     h = 2 ** (most_blocks.bit_length() - 1)
     in_block = -(-k // h)
     return {"h": h, "width": 2 ** in_block.bit_length()}
@@ -152,7 +153,7 @@ def choose_rows(k: int, epsilon: float, budget: int) -> Parameters:
 
 def choose_signs(k: int, epsilon: float, budget: int) -> Parameters:
     item_bits = (k - 1).bit_length()
-    block_bits = min(ceil(epsilon * log2(e)), item_bits) - 1
+    block_bits = min(ceil(epsilon * exact.LOG2_E), item_bits) - 1
     return {"h": 2**block_bits, "width": 2 ** (item_bits - block_bits)}
 
 

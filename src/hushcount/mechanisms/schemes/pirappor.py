@@ -10,12 +10,12 @@ with a last counter for the zero pair. The hits of v are then the Radon transfor
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from math import exp, isqrt, sqrt
+from math import isqrt, sqrt
 from typing import Any
 
 import numpy as np
 
-from hushcount.base import threads
+from hushcount.base import exact, threads
 from hushcount.base.arrays import Array, Flags, Floats, Ints, divide, spans
 from hushcount.base.errors import HushcountError, whole
 from hushcount.base.limits import MAX_COUNTERS, check_counters
@@ -158,7 +158,7 @@ def choose(k: int, epsilon: float, budget: int, **options: Any) -> Parameters:
 
 def _fields(k: int, epsilon: float, budget: int) -> list[int]:
     """Every q that allows t > 1, and the two best for t = 1."""
-    e = exp(epsilon)
+    e = exact.exp(epsilon)
     least_error = 1 + sqrt(((k - 1) * e * e + e) / (k - 1 + e))  # the error is convex in q
     ideal = int(min(max(least_error, k), budget - 2))
     return [*orders(isqrt(MAX_COUNTERS)).tolist(), next_order(ideal, -1), next_order(ideal + 1)]

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import combinations
-from math import comb, exp
+from math import comb
 
 import numpy as np
 
+from hushcount.base import exact
 from hushcount.base.arrays import Array, Flags, Ints, spans
 from hushcount.base.errors import HushcountError, whole
 from hushcount.mechanisms.counting import Counting
@@ -120,7 +121,7 @@ def choose(k: int, epsilon: float, budget: int, d: object = None) -> Parameters:
     def mse(size: int) -> float:
         return float(Moments.ideal(epsilon, size / k, (size - 1) / (k - 1)).mse(k, k))
 
-    below = int(k / (exp(epsilon) + 1))
+    below = int(k / (exact.exp(epsilon) + 1))
     return {"d": min((size for size in (below, below + 1) if 0 < size < k), key=mse)}
 
 

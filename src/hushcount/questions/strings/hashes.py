@@ -4,11 +4,11 @@ A view fixes a level and a hash function. It hashes that level's fingerprint
 to one of k buckets, which are the points of a projective mechanism.
 """
 
-from math import exp
 from typing import Any, Self
 
 import numpy as np
 
+from hushcount.base import exact
 from hushcount.base.arrays import Array, Ints, Words
 from hushcount.base.errors import HushcountError, quote, whole
 from hushcount.base.limits import MAX_COUNTERS
@@ -105,7 +105,7 @@ def _checked(hashes: object, levels: int) -> tuple[int, ...]:
 
 def choose_hashes(levels: int, epsilon: float, settings: Settings) -> Hashes:
     # Enough buckets that collisions add little to the noise, which falls as ε grows.
-    buckets = int(min(max(2**14, 16 * exp(epsilon)), 2**16))
+    buckets = int(min(max(2**14, 16 * exact.exp(epsilon)), 2**16))
     budget = 4 * buckets
     if "q" in settings.options and "t" in settings.options:  # the user has chosen their number
         buckets = 2
