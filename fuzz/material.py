@@ -19,7 +19,8 @@ SURVEYS = [
     hc.Survey(hc.Numbers(0, 1, bins=5), 1),
     hc.Survey(hc.Mean(0, 1), 3),
     hc.Survey(hc.Several(["a", "b", "c"], 2), 1),
-    hc.Survey(hc.Several(300, 2), 1),
+    hc.Survey(hc.Several(300, 2), 1, mechanism="wheel"),
+    hc.Survey(hc.Several(300, 2), 1, mechanism="salted"),
     hc.Survey(
         hc.Questions({"pet": ["cat", "dog"], "n": hc.Numbers(0, 4, bins=4)}, [("pet", "n")]), 2
     ),

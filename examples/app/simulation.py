@@ -16,7 +16,9 @@ def _survey(question, topic, **options):
 SURVEYS = {
     "theme": _survey(THEMES, "theme", other=True, spread=True),
     "start": _survey(hc.Numbers(50, 5000, bins=64, log=True), "start-up time in ms"),
-    "features": _survey(hc.Several(FEATURES, most=3), "features used", other=True),
+    "features": _survey(
+        hc.Several(FEATURES, most=3), "features used", other=True, mechanism="padded"
+    ),
 }
 
 

@@ -8,6 +8,7 @@ KINDS = {
     "mean": hc.Survey(hc.Mean(0, 80), 3),
     "mean of two points": hc.Survey(hc.Mean(0, 80), 1),
     "few labels": hc.Survey(hc.Several(["cat", "dog", "eel"], 2), 3, other=True),
-    "many labels": hc.Survey(hc.Several(500, 2), 3),
+    "many labels": hc.Survey(hc.Several(500, 2), 3, mechanism="wheel"),
+    "salted": hc.Survey(hc.Several(500, 2), 3, mechanism="salted"),
     "questions": hc.Survey(hc.Questions(ASKED, [("pet", "age")]), 3, other=True),
 }

@@ -29,6 +29,7 @@ FLAGS = {
     "numbers": "--numbers 0 80 --bins 20",
     "mean": "--mean 0 80",
     "many labels": "--size 500 --several 2",
+    "salted": "--size 500 --several 2",
     "questions": "--questions q.toml",
 }
 
@@ -44,9 +45,13 @@ def files(here):
 @pytest.mark.parametrize("name", FLAGS)
 def test_from_flags_to_every_output(cli, files, name):
     assert "Recommended: hushcount init" in cli(f"plan {FLAGS[name]} -e 3 --error 1%")
-    cli(f"init {FLAGS[name]} -e 3 -o s.json")
+    mechanism = "salted" if name == "salted" else "auto"
+    cli(f"init {FLAGS[name]} -e 3 --mechanism {mechanism} -o s.json")
+    assert ("--mechanism salted" in cli.err) == (name == "many labels")
     assert hc.Survey.from_json(Path("s.json").read_text()) == KINDS[name]
-    column = {"questions": "", "many labels": "--column used --split ;"}.get(name, "--column age")
+    column = "--column used --split ;" if "--several" in FLAGS[name] else "--column age"
+    if name == "questions":
+        column = ""
     assert "6,000 reports" in cli(f"randomize s.json v.csv {column} -o r.parquet")
     assert "shuffled" in cli.err
     cli("tally s.json r.parquet -o t.parquet")
@@ -157,10 +162,11 @@ def test_sets_as_people_save_them(here, name, text, flags):
 @pytest.mark.filterwarnings("ignore::hushcount.device.SilenceWarning")
 def test_a_device_reports_whatever_it_holds(here):
     surveys = [KINDS[name] for name in ("numbers", "mean", "few labels", "questions")]
+    surveys.append(hc.Survey(hc.Several(500, 2), 3, mechanism="salted", other=True))
     with Service(here, *surveys) as service:
         for number, value in enumerate([None, "junk", {"pet": "cat", "age": "old"}, ["cat", 7]]):
-            device = Device(service.url, here / str(number), max_epsilon=3, budget=12)
-            assert [device.send(survey.id, value) for survey in surveys] == ["sent"] * 4
+            device = Device(service.url, here / str(number), max_epsilon=3, budget=15)
+            assert [device.send(survey.id, value) for survey in surveys] == ["sent"] * 5
         for which, survey in enumerate(surveys):
             answer = service.http.get(service.at("/rounds/1/estimate", which), headers=ADMIN)
             assert answer.json()["n"] == 4

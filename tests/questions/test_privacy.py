@@ -12,7 +12,7 @@ from scipy.stats import chi2_contingency
 import hushcount as hc
 from hushcount.privacy.shuffle import shuffled_delta
 from hushcount.questions.numbers.rounding import TICKS
-from hushcount.questions.several.sets import Hashed
+from hushcount.questions.several.sets import Linear, Salted
 from hushcount.questions.several.wheel import Wheel
 from hushcount.randomness import Source
 
@@ -99,8 +99,20 @@ def test_the_sampler_gives_exactly_epsilon(name):
     np.testing.assert_allclose(table[1], survey.mechanism.probabilities(items[1]))
 
 
-def test_the_wheel_gives_exactly_epsilon_and_its_bound_after_shuffling_holds():
-    wheel = Wheel(Hashed(k=4, epsilon=1.0, most=2, q=4, t=2, multiplier=7))
+class FewSalts(Salted):
+    hashes = 12
+
+
+@pytest.mark.parametrize(
+    "randomiser",
+    [
+        Linear(k=4, epsilon=1.0, most=2, q=4, t=2, multiplier=7),
+        FewSalts(k=4, epsilon=1.0, most=2, q=4),
+    ],
+    ids=["linear", "salted"],
+)
+def test_the_wheel_gives_exactly_epsilon_and_its_bound_after_shuffling_holds(randomiser):
+    wheel = Wheel(randomiser)
     items = hc.Survey(hc.Several(4, 2), 1).domain.items([[], [0], [0, 1], [2, 3], [0, 1, 3]])
     table = check_exact(wheel, items, 1.0)
     np.testing.assert_allclose(table[2], wheel.probabilities(items[2]))
@@ -123,7 +135,7 @@ def test_neither_the_view_nor_the_length_depends_on_the_answer(name):
         offsets = getattr(survey.mechanism, "offsets", [0, survey.mechanism.form.bound])
         views.append(np.histogram(reports, offsets)[0])
     assert len(lengths) == 1
-    assert lengths.pop() <= 12 + 3
+    assert lengths.pop() <= 12 + (5 if name == "salted" else 3)
     assert chi2_contingency(views).pvalue > 1e-5
 
 

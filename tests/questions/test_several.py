@@ -31,9 +31,11 @@ def test_a_flat_list_is_never_taken_for_several_users():
         KINDS["many labels"].randomize([[1, 2], [3, 600]])
 
 
-@pytest.mark.parametrize("k", [6, 3000])
-def test_past_most_a_random_few_are_kept_and_results_say_so(k):
-    tally = tally_of(hc.Survey(hc.Several(k, 2), 4), [[0, 1, 2, 3]] * 20_000 + [[4], []] * 5000)
+@pytest.mark.filterwarnings("ignore:Labels that are held together")
+@pytest.mark.parametrize(("k", "name"), [(6, "padded"), (3000, "wheel"), (60, "salted")])
+def test_past_most_a_random_few_are_kept_and_results_say_so(k, name):
+    survey = hc.Survey(hc.Several(k, 2), 4, mechanism=name)
+    tally = tally_of(survey, [[0, 1, 2, 3]] * 20_000 + [[4], []] * 5000)
     found = tally.estimate(range(6))
     assert (abs(found.counts - ([10_000] * 4 + [5000, 0])) < 4.5 * found.stderr + 300).all()
     assert "a random 2 of them" in str(found)
@@ -46,7 +48,8 @@ def test_past_most_a_random_few_are_kept_and_results_say_so(k):
 def test_the_words_of_real_lines(epsilon, most):
     sets = word_sets()
     truth = pd.Series(Counter(word for words in sets for word in words))
-    found = tally_of(hc.Survey(hc.Several(truth.index, 8), epsilon), sets).estimate()
+    survey = hc.Survey(hc.Several(truth.index, 8), epsilon, mechanism="wheel")
+    found = tally_of(survey, sets).estimate()
     low, high = found.interval()
     assert np.sqrt(np.mean((found.counts - truth) ** 2) / found.n) <= most
     assert 0.935 < np.mean((low <= truth) & (truth <= high)) < 0.965  # seven standard deviations

@@ -110,6 +110,15 @@ def test_named_questions_and_sets(spark, here):
     assert set(held.labels) == {"cat", "eel"}
 
 
+def test_salted_sets(spark, here):
+    survey = KINDS["salted"]
+    rows = spark.range(9000).selectExpr("array(7, 300) AS used")
+    hs.randomize(rows, survey, "used", here / "r", shuffle=False)
+    local, frame = hc.read_tally(survey, here / "r"), spark.read.parquet(str(here / "r"))
+    assert hs.tally(frame, survey) == hs.tally(here / "r", survey) == local
+    assert {row.value for row in hs.estimate(frame, survey, top=2).collect()} == {7, 300}
+
+
 def test_groups(spark, here):
     survey = hc.Survey(300_000, 5)
     ids = np.arange(40_000)

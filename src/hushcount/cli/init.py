@@ -25,7 +25,9 @@ def init(
     labels: Annotated[Path | None, Argument(help="A file of labels; - is stdin.")] = None,
     output: Annotated[Path | None, Option("--output", "-o", help="Default: stdout.")] = None,
     size: Annotated[float | None, Option(help="Count the items 0 … size-1 instead.")] = None,
-    mechanism: Annotated[str, Option(help=f"auto, {_NAMES}.")] = "auto",
+    mechanism: Annotated[
+        str, Option(help=f"auto, {_NAMES}. With --several: salted, padded or wheel.")
+    ] = "auto",
     name: Annotated[str | None, Option(help="A name, which is part of the id.")] = None,
     other: Annotated[bool, Option("--other", help="Add an item for unlisted values.")] = False,
     unique: Annotated[bool, Option(help="Drop repeated labels, and sort the rest.")] = False,

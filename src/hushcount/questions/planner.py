@@ -15,14 +15,16 @@ class Caps:
     bits: int | None = None  # of a report
     memory: float | None = None  # bytes of a tally
 
-    def check(self, mechanism: Channel, noun: str) -> None:
-        memory = 8 * mechanism.counters
+    def allow(self, mechanism: Channel) -> bool:
         too_long = self.bits is not None and mechanism.report_bits > self.bits
-        too_large = self.memory is not None and memory > self.memory
-        if too_long or too_large:
+        too_large = self.memory is not None and 8 * mechanism.counters > self.memory
+        return not (too_long or too_large)
+
+    def check(self, mechanism: Channel, noun: str) -> None:
+        if not self.allow(mechanism):
             raise HushcountError(
                 f"{noun} at ε = {mechanism.epsilon:g} needs {mechanism.report_bits} bits "
-                f"a report and {memory:,} bytes, which is past the caps"
+                f"a report and {8 * mechanism.counters:,} bytes, which is past the caps"
             )
 
 

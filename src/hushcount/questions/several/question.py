@@ -3,25 +3,30 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import chain, pairwise
+from math import ceil, sqrt
 from typing import Any, Self
 
 import numpy as np
 
 from hushcount.base.arrays import Array, Flags, Floats, Ints, Places
-from hushcount.base.errors import BadEntryError, HushcountError, quote, whole
+from hushcount.base.errors import BadEntryError, HushcountError, quote, warn, whole
+from hushcount.mechanisms.channel import Channel
 from hushcount.mechanisms.choosing import Settings
 from hushcount.questions.inputs import column, is_missing
 from hushcount.questions.labels.listed import Listed
 from hushcount.questions.labels.listing import Listing
 from hushcount.questions.labels.making import make_listing, plain_labels, restore_listing
 from hushcount.questions.labels.question import settled_text
-from hushcount.questions.planner import Caps, OneDesign, Planner
-from hushcount.questions.question import Counted, Described, Question, check_automatic
-from hushcount.questions.several.wheel import Wheel
+from hushcount.questions.planner import Caps, Planner
+from hushcount.questions.question import Counted, Described, Question
+from hushcount.questions.several.wheel import PADDING_TOLERANCE, Wheel
+from hushcount.results.estimate import Estimate
 from hushcount.results.histogram import Histogram
-from hushcount.results.intervals import sampling_of_total
+from hushcount.results.intervals import Grain, sampling_of_total
 from hushcount.results.labels import Chosen
+from hushcount.results.terminal import rounded_up
 from hushcount.results.totals import Addends
+from hushcount.results.units import COUNT
 
 MAX_MOST = 256
 _MOST_READ = 2**13  # characters of one device's value, so that it takes a short time
@@ -46,6 +51,34 @@ class Holders(Histogram):
         return np.clip(self.all_figures, 0, self.n)
 
 
+def _percent(share: float) -> str:
+    return f"{rounded_up(100 * share)}%"
+
+
+class SeveralPlanner(Planner):
+    """Offers the mechanisms that have no bias."""
+
+    def __init__(self, size: Several, caps: Caps) -> None:
+        self.size, self._caps = size, caps
+        self._k = make_listing(size.labels, False).k
+        self._most = min(size.most, self._k)
+        self.counted = f"Up to {size.most} of {self._k:,} items"
+        self.flags = f"--size {self._k} --several {size.most}"
+
+    def _both(self, epsilon: float) -> list[Channel]:
+        return [Wheel.named(name, self._k, self._most, epsilon) for name in ("padded", "salted")]
+
+    def recommend(self, epsilon: float, allow_public: bool) -> Channel:
+        padded, salted = self._both(epsilon)
+        if self._caps.allow(padded) != self._caps.allow(salted):
+            return padded if self._caps.allow(padded) else salted
+        return padded if padded.mse(1) <= PADDING_TOLERANCE * salted.mse(1) else salted
+
+    def options(self, best: Channel) -> list[Channel]:
+        self._caps.check(best, "this survey")
+        return [wheel for wheel in self._both(best.epsilon) if self._caps.allow(wheel)]
+
+
 def _is_collection(value: object) -> bool:
     is_single = isinstance(value, str | bytes | Mapping) or getattr(value, "shape", None) == ()
     return isinstance(value, Iterable) and not is_single
@@ -67,9 +100,21 @@ class SeveralQuestion(Listed, Question):
 
     @classmethod
     def create(cls, domain: Several, other: object, epsilon: float, settings: Settings) -> Self:
-        check_automatic(settings, "Several")
+        if settings.options or settings.public_coin:
+            raise HushcountError(
+                "a survey of Several chooses its mechanism's parameters; leave them out, and "
+                "public_coin too"
+            )
         listing = make_listing(domain.labels, other)
-        return cls(listing, Wheel.best(listing.k, min(domain.most, listing.k), epsilon))
+        wheel = Wheel.named(settings.name, listing.k, min(domain.most, listing.k), epsilon)
+        if settings.name == "auto" and wheel.bias:
+            warn(
+                "'auto' picks the linear wheel here, under which labels that are held together "
+                f"can bias another's count by up to {_percent(wheel.bias)} of the users. For a "
+                "new survey, give mechanism='salted' (--mechanism salted). To keep this survey "
+                "and its id with no warning, give mechanism='wheel'"
+            )
+        return cls(listing, wheel)
 
     @classmethod
     def restore(cls, domain: Described, mechanism: Described, epsilon: float) -> Self:
@@ -86,11 +131,7 @@ class SeveralQuestion(Listed, Question):
 
     @classmethod
     def planner(cls, size: Several, caps: Caps) -> Planner:
-        k = make_listing(size.labels, False).k
-        planner = OneDesign(size, caps, lambda epsilon: Wheel.best(k, min(size.most, k), epsilon))
-        planner.counted = f"Up to {size.most} of {k:,} items"
-        planner.flags = f"--size {k} --several {size.most}"
-        return planner
+        return SeveralPlanner(size, caps)
 
     def items(self, values: object) -> Array:
         """For each user, a tuple of different items, rising."""
@@ -151,20 +192,54 @@ class SeveralQuestion(Listed, Question):
         return self._holders(counted, self.listing.items(values, strict=True).copy(), decoder)
 
     def _holders(self, counted: Counted, items: Ints, decoder: str) -> Histogram:
-        subject, most = counted.subject, self.mechanism.most
-        if most < self.listing.k:
-            remark = (
-                f"A user with more than {most} labels reports a random {most} of them, so such "
-                "users are undercounted."
-            )
-            subject = replace(subject, remarks=(*subject.remarks, remark))
+        subject = counted.subject
+        remarks = [*self._remarks_on_most(counted), *self._remarks_on_bias(subject.n)]
+        subject = replace(subject, remarks=(*subject.remarks, *remarks))
         estimates = self.mechanism.estimator.estimate(counted.counters, subject.n, items, decoder)
         return Holders(subject, estimates, Chosen(self.listing, items))
+
+    def _remarks_on_most(self, counted: Counted) -> list[str]:
+        most = self.mechanism.most
+        if most == self.listing.k:
+            return []
+        remark = (
+            f"A user with more than {most} labels reports a random {most} of them, so such "
+            "users are undercounted."
+        )
+        if self.mechanism.name == "padded" and counted.subject.n:
+            remark += f" Users with {most} or more: {self._full_sets(counted).phrase()}."
+        return [remark]
+
+    def _full_sets(self, counted: Counted) -> Estimate:
+        """With padding, the last dummy is held by just those users who leave a slot empty."""
+        n = counted.subject.n
+        last_dummy = np.array([self.mechanism.counters - 1])
+        with_room = self.mechanism.estimator.estimate(counted.counters, n, last_dummy, "auto")
+        stderr = sqrt(with_room.variance(np.array([0]))[0])
+        grain = Grain(with_room.step, -with_room.slope)
+        return Estimate(n - float(with_room.counts[0]), stderr, unit=COUNT, grain=grain)
+
+    def _remarks_on_bias(self, n: int) -> list[str]:
+        """The linear wheel's bias is always stated; that of salts once it nears the noise."""
+        wheel = self.mechanism
+        if not wheel.bias:
+            return []
+        size = f"{_percent(wheel.bias)} of the users ({ceil(n * wheel.bias):,})"
+        remark = (
+            f"Labels that are held together can bias another label's count by up to {size}, "
+            "which the intervals leave out."
+        )
+        if wheel.name == "wheel":
+            return [f"{remark} A survey with the mechanism 'salted' has no such bias."]
+        rare_variance, _ = wheel.item_variances()
+        return [remark] if n * wheel.bias > sqrt(n * rare_variance) else []
 
     def addends(self, counted: Counted, values: object) -> Addends:
         items = self.listing.items(values, strict=True)
         histogram = self._holders(counted, items, "auto")
         n = histogram.n
+        for remark in self._remarks_on_bias(n):  # a total is one figure, with no room for remarks
+            warn(remark)
 
         def variance(rows: Places, weights: Floats) -> float:
             """Which labels go together is unknown, so this is an upper bound."""

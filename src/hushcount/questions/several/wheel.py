@@ -1,9 +1,9 @@
-"""The mechanism of a set: one of the randomisers in `sets`, and its estimator."""
+"""The mechanism of a set: a randomiser from `sets`, its estimator, and how they are chosen."""
 
+from bisect import bisect_left
 from fractions import Fraction
-from functools import cached_property
 from math import isqrt
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,94 +15,125 @@ from hushcount.geometry.space import size
 from hushcount.mechanisms.catalogue import threshold_of
 from hushcount.mechanisms.channel import MAX_LISTED_OUTPUTS, TOO_MANY_OUTPUTS, Blanket, Channel
 from hushcount.mechanisms.estimator import Estimator
-from hushcount.mechanisms.moments import Moments
 from hushcount.mechanisms.schemes import pirappor
 from hushcount.mechanisms.spreading import golden_multiplier
-from hushcount.questions.several.sets import Hashed, Padded, SetMixture, as_slots
+from hushcount.questions.several import estimators
+from hushcount.questions.several.sets import (
+    MOST_SALTED_PLACES,
+    Linear,
+    Padded,
+    Salted,
+    SetMixture,
+    as_slots,
+)
 from hushcount.randomness import Source, exp_below
 
+PADDING_TOLERANCE = 1.05  # padding is simpler and shorter, so it wins at up to this much more MSE
 
-def _moments(holder: Any, other: Any) -> Moments:
-    """From the chances that a user who holds an item, and one who does not, give it a hit."""
-    gap = holder - other
-    return Moments(gap, other / (1 - gap), 0, 1)
+Real = TypeVar("Real", float, Fraction)
 
 
-class _PaddedEstimator(Estimator[Padded]):
-    overlap = Fraction(0)
-
-    @cached_property
-    def moments(self) -> Moments:
-        stray = (1 - self.randomiser.theta) / self.randomiser.outputs
-        return _moments(stray * self.randomiser.ratio, stray)
-
-    def hits(self, counters: Ints, items: Ints | None, decoder: str) -> Floats:
-        return counters[slice(self.k) if items is None else items].astype(np.float64)
-
-    def cover(self, items: Ints, weights: Ints) -> Floats:
-        return np.asarray(np.bincount(items, weights, self.counting.size), np.float64)
+def _mse(k: int, most: int, holder: Real, other: Real) -> Real:
+    """Summed over the items, for a user with `most` labels, from the chances of a hit."""
+    noise = most * holder * (1 - holder) + (k - most) * other * (1 - other)
+    return noise / (holder - other) / (holder - other)
 
 
-class _HashedEstimator(pirappor.LinearHashEstimator):
-    def __init__(self, wheel: Hashed) -> None:
-        super().__init__(wheel.hashing)
-        self.moments = _moments((1 - wheel.theta) / wheel.q * wheel.ratio, Fraction(1, wheel.q))
+def _salted(k: int, most: int, epsilon: float) -> Salted:
+    """The number of places with the least error, which falls and then rises."""
+    e = exp_below(epsilon)
+
+    def mse(q: int) -> Fraction:
+        return _mse(k, most, e / (most * e + q - most), Fraction(1, q))
+
+    sizes = range(2 * most, MOST_SALTED_PLACES)
+    steps_down = bisect_left(sizes, True, key=lambda q: mse(q + 1) >= mse(q))
+    return Salted(k=k, epsilon=epsilon, most=most, q=sizes.start + steps_down)
+
+
+def _linear_shapes(k: int, most: int, e: float) -> list[tuple[float, int, int]]:
+    """(MSE, q, t) of each linear wheel within the usual budget of counters, by rising q."""
+    shapes = []
+    for q in orders(isqrt(MAX_COUNTERS)).tolist():
+        t = next(t for t in range(2, 30) if q**t >= k)
+        if q >= 2 * most and size(q, t + 1) < max(counter_budget(k), 2**23):
+            shapes.append((_mse(k, most, e / (most * e + q - most), 1 / q), q, t))
+    return shapes
+
+
+def _linear_or_padded(k: int, most: int, epsilon: float, may_pad: bool) -> SetMixture:
+    """This choice enters ids, so it uses only the operations that IEEE 754 rounds exactly."""
+    e = float(exp_below(epsilon))
+    shapes = _linear_shapes(k, most, e)
+    padded_mse = _mse(k, most, e / (most * e + k), 1 / (most * e + k))
+    if may_pad and (not shapes or padded_mse <= PADDING_TOLERANCE * min(shapes)[0]):
+        return Padded(k=k, epsilon=epsilon, most=most)
+    if not shapes:
+        raise HushcountError(f"no linear wheel fits {k:,} labels; use the mechanism 'salted'")
+    least = min(shapes)[0]
+    _, q, t = next(shape for shape in shapes if shape[0] <= 1.002 * least)
+    return Linear(k=k, epsilon=epsilon, most=most, q=q, t=t, multiplier=golden_multiplier(q**t))
+
+
+def _no_such(name: object) -> HushcountError:
+    return HushcountError(f"several labels are sent by salted, padded or wheel, not {quote(name)}")
 
 
 class Wheel(Channel):
+    """`bias` is the most that a user moves the count of a label that they do not hold."""
+
     def __init__(self, randomiser: SetMixture) -> None:
         self.randomiser = randomiser
         self.estimator: Estimator[Any]
-        if isinstance(randomiser, Hashed):
-            self.name, self.estimator = "wheel", _HashedEstimator(randomiser)
+        if isinstance(randomiser, Linear):
+            self.name = "wheel"
+            self.estimator = estimators.LinearEstimator(randomiser)
+            self.bias = estimators.linear_bias(randomiser)
+        elif isinstance(randomiser, Salted):
+            self.name = "salted"
+            self.estimator = estimators.SaltedEstimator(randomiser)
+            self.bias = estimators.salted_bias(randomiser)
         else:
             assert isinstance(randomiser, Padded)
-            self.name, self.estimator = "padded", _PaddedEstimator(randomiser)
+            self.name = "padded"
+            self.estimator = estimators.PaddedEstimator(randomiser)
+            self.bias = 0.0
         self.k, self.epsilon, self.most = randomiser.k, randomiser.epsilon, randomiser.most
         self.threshold, self.ratio = randomiser.threshold, randomiser.ratio
         self.form, self.counting = randomiser.form, self.estimator.counting
         check_counters(self.counting.size)
 
     @classmethod
-    def best(cls, k: int, most: int, epsilon: float) -> "Wheel":
-        """The least error within the usual budget of counters. Padding is exactly unbiased."""
-        e = float(exp_below(epsilon))
-
-        def mse(holder: float, other: float) -> float:
-            noise = most * holder * (1 - holder) + (k - most) * other * (1 - other)
-            return noise / (holder - other) / (holder - other)
-
-        padded = mse(e / (most * e + k), 1 / (most * e + k))
-        shapes = [
-            (mse(e / (most * e + q - most), 1 / q), q, t)
-            for q in orders(isqrt(MAX_COUNTERS)).tolist()
-            if q >= 2 * most
-            for t in [next(t for t in range(2, 30) if q**t >= k)]
-            if size(q, t + 1) < max(counter_budget(k), 2**23)
-        ]
-        if not shapes or padded <= 1.05 * min(shapes)[0]:
+    def named(cls, name: object, k: int, most: int, epsilon: float) -> "Wheel":
+        """That mechanism with the least error. For the sake of its ids, "auto" is never salted."""
+        if name == "salted":
+            return cls(_salted(k, most, epsilon))
+        if name == "padded":
             return cls(Padded(k=k, epsilon=epsilon, most=most))
-        least = min(shapes)[0]
-        _, q, t = next(shape for shape in shapes if shape[0] <= 1.002 * least)
-        multiplier = golden_multiplier(q**t)
-        return cls(Hashed(k=k, epsilon=epsilon, most=most, q=q, t=t, multiplier=multiplier))
+        if name in ("auto", "wheel"):
+            return cls(_linear_or_padded(k, most, epsilon, may_pad=name == "auto"))
+        raise _no_such(name)
 
     @classmethod
     def restore(cls, k: int, most: int, epsilon: float, described: dict[str, Any]) -> "Wheel":
         given: dict[str, Any] = {"k": k, "epsilon": epsilon, "most": most}
         given["threshold"] = threshold_of(described)
-        if described.get("name") == "padded":
+        name = described.get("name")
+        if name == "padded":
             return cls(Padded(**given))
-        if described.get("name") != "wheel":
-            raise HushcountError(
-                f"several labels are sent by padded or wheel, not {quote(described.get('name'))}"
-            )
+        if name == "salted":
+            return cls(Salted(**given, q=whole("q", described.get("q"), 2, MOST_SALTED_PLACES)))
+        if name != "wheel":
+            raise _no_such(name)
         q, t, spread = (whole(n, described.get(n), 1, MAX_COUNTERS) for n in ("q", "t", "spread"))
-        return cls(Hashed(**given, q=q, t=t, multiplier=spread))
+        return cls(Linear(**given, q=q, t=t, multiplier=spread))
 
     def describe(self) -> dict[str, Any]:
         described: dict[str, Any] = {"name": self.name, "threshold": str(self.threshold)}
-        if isinstance(wheel := self.randomiser, Hashed):
+        wheel = self.randomiser
+        if isinstance(wheel, Salted):
+            described["q"] = wheel.q
+        if isinstance(wheel, Linear):
             described |= {"q": wheel.q, "t": wheel.t, "spread": wheel.multiplier}
             described |= pirappor.notes(wheel.hashing)
         return described
@@ -148,6 +179,9 @@ class Wheel(Channel):
         return self.estimator.moments.noise_floor(np.array([n]), n, 0.05 / self.k)
 
     def __str__(self) -> str:
-        if isinstance(wheel := self.randomiser, Hashed):
+        wheel = self.randomiser
+        if isinstance(wheel, Linear):
             return f"wheel(q={wheel.q}, t={wheel.t})"
+        if isinstance(wheel, Salted):
+            return f"salted(q={wheel.q})"
         return "padded rr"
