@@ -60,9 +60,9 @@ def test_it_agrees_with_python_on_whatever_auto_picks(here):
         groups += [record(hc.Survey(q, epsilon), numbers) for q in (*scales, hc.Mean(-0.7, 33))]
         for k, most in ((5, 2), (9000, 1), (9000, 6)):
             sets = [rng.integers(0, k + 1, size % 9).tolist() for size in range(40)]
-            groups.append(
-                record(hc.Survey(hc.Several(k, most), epsilon, other=True), [*sets, None, "1"])
-            )
+            for name in ("padded", "wheel", "salted"):
+                survey = hc.Survey(hc.Several(k, most), epsilon, other=True, mechanism=name)
+                groups.append(record(survey, [*sets, None, "1"]))
         asked = hc.Questions({"10": 4, "9": scales[0], "toString": ["a", "b"]}, [("10", "9")])
         rows = [
             {"10": i % 6, "9": number, "toString": "ab"[i % 2]} for i, number in enumerate(numbers)
@@ -70,6 +70,8 @@ def test_it_agrees_with_python_on_whatever_auto_picks(here):
         groups += [
             record(hc.Survey(asked, epsilon, other=on), [*rows, {"10": 1}]) for on in (False, True)
         ]
+    widest = hc.Survey(hc.Several(2**28, 3), 20, mechanism="salted")
+    groups.append(record(widest, [[], [0], [5, 2**27, 2**28 - 1]] * 10))
     words = ["", "a", "да", "水水水水水", "x" * 70, "👩‍🔬" * 3] * 3
     for limit, epsilon in zip([None, 1, 2, 7, 12, 64], [0.01, 1, 3, 8, 12, 20], strict=True):
         groups.append(record(hc.Survey(hc.Strings(limit), epsilon), words))

@@ -61,7 +61,7 @@ export function listed({ type, size, labels, other }) {
 }
 
 /** Output `index` of SplitMix64. @type {(seed: bigint, index: number) => bigint} */
-function word(seed, index) {
+export function word(seed, index) {
   let z = BigInt.asUintN(64, seed + BigInt(index) * 0x9e3779b97f4a7c15n);
   z = BigInt.asUintN(64, (z ^ (z >> 30n)) * 0xbf58476d1ce4e5b9n);
   z = BigInt.asUintN(64, (z ^ (z >> 27n)) * 0x94d049bb133111ebn);

@@ -1,7 +1,10 @@
 // The mechanisms for a set of at most `most` items. An empty slot stands for some other output.
-import { valid } from "./errors.js";
+import { word } from "./domain.js";
+import { valid, whole } from "./errors.js";
 import { linearHash } from "./mechanisms.js";
 import { below } from "./randomness.js";
+
+const SALTS = 2 ** 32;
 
 /** @param {number[]} numbers */
 export const distinct = (numbers) => [...new Set(numbers)].sort((a, b) => a - b);
@@ -33,22 +36,34 @@ export function wheel(described, k, most) {
       },
     };
   }
-  valid(described.name === "wheel", "mechanism");
-  const { favoured: vectors, outputs, first } = linearHash(described, k);
+  const { favoured: hashes, outputs, first: placeOf } = hashing(described, k);
   valid(described.q >= 2 * most, "q");
   return {
-    favoured: most * vectors,
+    favoured: most * hashes,
     outputs,
     draw(random, items) {
       if (items === null) return below(random, outputs);
-      const a = below(random, vectors);
-      const places = distinct(items.map((/** @type {number} */ item) => first(item, a)));
+      const hash = below(random, hashes);
+      const places = distinct(items.map((/** @type {number} */ item) => placeOf(item, hash)));
       let place = places[below(random, most)];
       while (place === undefined) {
         const drawn = below(random, described.q);
         if (!places.includes(drawn)) place = drawn;
       }
-      return place * vectors + a;
+      return place * hashes + hash;
     },
+  };
+}
+
+/** The wheel's family of hashes. @param {any} described @param {number} k */
+function hashing(described, k) {
+  if (described.name === "wheel") return linearHash(described, k);
+  valid(described.name === "salted", "mechanism");
+  const q = whole("q", described.q, 2, 2 ** 21);
+  return {
+    favoured: SALTS,
+    outputs: q * SALTS,
+    /** @param {number} item @param {number} salt */
+    first: (item, salt) => Math.floor((Number(word(BigInt(salt), item + 1) >> 32n) * q) / SALTS),
   };
 }
