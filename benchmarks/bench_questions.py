@@ -1,12 +1,10 @@
-"""Numbers, means, tables and sets on real data: their errors beside their peers', and their speed."""
+"""Numbers, means and tables on real data: their errors beside their peers', and their speed."""
 
 import sys
-from collections import Counter
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from peers import hybrid_variance, piecewise_variance, rsfd_error, smp_errors, square_wave
 
 import hushcount as hc
@@ -15,7 +13,7 @@ from hushcount.randomness import Source
 from harness import clock, measure, table
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from flights import RANGES, columns, flights, labels, true_counts, word_sets
+from flights import RANGES, columns, flights, labels, true_counts
 
 EPSILONS = (1, 3, 5)
 TRIALS = 20
@@ -100,21 +98,6 @@ def table_errors(tables, epsilon):
     return np.mean(errors, axis=0)
 
 
-def set_errors(epsilon):
-    """(√(MSE/n), the squared bias over the variance at ten times the users)"""
-    sets = word_sets()
-    truth = pd.Series(Counter(word for words in sets for word in words))
-    survey = hc.Survey(hc.Several(truth.index, 8), epsilon)
-    errors = []
-    for tally in tallies(survey, sets, 40):
-        found = tally.estimate()
-        errors.append(found.counts - truth.to_numpy())
-        note("`Several`", epsilon, found.interval(), truth.to_numpy())
-    variance = np.var(errors, axis=0, ddof=1).mean()
-    squared_bias = np.mean(np.mean(errors, axis=0) ** 2) - variance / len(errors)
-    return np.sqrt(np.mean(np.square(errors)) / len(sets)), 10 * squared_bias / variance
-
-
 def error_rows():
     def row(name, figures, target="", form=".3g"):
         return name, *("not run" if np.isnan(x) else f"{x:{form}}" for x in figures), target
@@ -146,11 +129,6 @@ def error_rows():
         if tables is not PAIRS:
             fake_data = np.array([rsfd_error(truths, epsilon) for epsilon in EPSILONS])
             yield row(f"{name}, RS+FD's, likewise", fake_data / adjusted)
-    errors, biases = np.array(list(map(set_errors, EPSILONS))).T
-    yield row("`Several`, √(MSE/n)", errors, "6.3, 1.41, 0.50")
-    yield row(
-        "its squared bias at ten times the users, in % of the variance", 100 * biases, form="z.1f"
-    )
 
 
 def speed_rows():

@@ -1,0 +1,70 @@
+"""Several labels a user, on real sets: each mechanism by its worst label, and the cost of counting."""
+
+import sys
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+import hushcount as hc
+from hushcount.randomness import Source
+
+from harness import measure, table
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+from flights import word_sets
+
+EPSILONS = (1, 3, 5)
+LABELS = 300
+MOST = 8
+TRIALS = 100
+
+
+def common_words():
+    """(the sets, with only the commonest words left in them; each word's holders)"""
+    holders = Counter(word for words in word_sets() for word in words)
+    truth = dict(holders.most_common(LABELS))
+    return [[word for word in words if word in truth] for words in word_sets()], truth
+
+
+def errors(name, epsilon, sets, truth):
+    """(√(MSE/n), the worst label's bias in standard errors, the % of its intervals that hold)"""
+    survey = hc.Survey(hc.Several(list(truth), MOST), epsilon, mechanism=name)
+    items = survey.domain.items(sets)
+    holders = np.array(list(truth.values()))
+    misses, held = [], []
+    for _ in range(TRIALS):
+        tally = hc.Tally(survey)
+        tally.add(survey.mechanism.randomize(items, Source()))
+        found = tally.estimate()
+        low, high = found.interval()
+        misses.append(found.counts - holders)
+        held.append((low <= holders) & (holders <= high))
+    error = np.sqrt(np.mean(np.square(misses)) / len(sets))
+    worst_bias = np.abs(np.mean(misses, axis=0) / found.stderr).max()
+    return error, worst_bias, 100 * np.mean(held, axis=0).min()
+
+
+def error_rows():
+    sets, truth = common_words()
+    for name in ("salted", "padded", "wheel"):
+        error, bias, held = np.array([errors(name, e, sets, truth) for e in EPSILONS]).T
+        yield f"`{name}`: √(MSE/n)", *(f"{figure:.3g}" for figure in error)
+        yield "the worst label's bias, in standard errors", *(f"{figure:.2f}" for figure in bias)
+        yield (
+            "% of the worst label's 95% intervals that hold",
+            *(f"{figure:.0f}" for figure in held),
+        )
+
+
+def counting_row():
+    labels, users = 1000, 200_000
+    survey = hc.Survey(hc.Several(labels, 3), 2, mechanism="salted")
+    reports = survey.randomize([[1, 2, 3]] * users)
+    seconds, _ = measure(lambda: hc.Tally(survey).add(reports))
+    return "counting for `salted`, a label and a report", f"{1e9 * seconds / labels / users:.2f} ns"
+
+
+if __name__ == "__main__":
+    table(("error", *(f"ε = {epsilon}" for epsilon in EPSILONS)), error_rows())
+    table(("work", "measured"), [counting_row()])
