@@ -12,11 +12,11 @@ import urllib.request
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from http.client import HTTPException, HTTPResponse
+from http.client import HTTPResponse
 from typing import Any, Literal
 
 from hushcount.base.errors import HushcountError, whole
-from hushcount.base.web import check_url, opener
+from hushcount.base.web import NETWORK_ERRORS, check_url, opener, unreachable
 from hushcount.survey import FORMAT
 
 _MAX_DOWNLOAD = 2**28
@@ -26,6 +26,10 @@ _CREATED, _CLOSED = 201, 409
 
 class RefusedError(HushcountError):
     """The collector answered, and the same request would fail again now."""
+
+
+class _TryAgainError(Exception):
+    """An answer came that is of no use, but the next one may be."""
 
 
 @dataclass(frozen=True)
@@ -90,10 +94,7 @@ class Transport:
         self, path: str, genuine: Callable[[_Answer], bool], message: bytes | None = None
     ) -> _Answer | None:
         url = f"{self.url}/v1/surveys/{path}"
-        if message is None:
-            request = urllib.request.Request(url)
-        else:
-            request = urllib.request.Request(url, message, self._upload_headers, method="PUT")
+        method, headers = ("GET", {}) if message is None else ("PUT", self._upload_headers)
         asked = 0.0
         for attempt in range(self._attempts):
             if attempt:  # with jitter, so that devices do not all come back at once
@@ -103,12 +104,16 @@ class Transport:
             allowed = self._timeout * (attempt + 1)
             deadline = time.monotonic() + allowed
             asked = 0
+            request = urllib.request.Request(url, message, headers, method=method)
             try:
                 with self._opener.open(request, timeout=allowed) as response:
                     asked = _retry_after(response)
                     answer = self._read(response, url, deadline)
-            except (OSError, HTTPException, zlib.error) as error:
-                self.last_error = str(error) or type(error).__name__
+            except (_TryAgainError, zlib.error) as error:
+                self.last_error = str(error)
+                continue
+            except NETWORK_ERRORS as error:
+                self.last_error = unreachable(self.url, request, error)
                 continue
             if genuine(answer):
                 self.last_error = None
@@ -119,14 +124,14 @@ class Transport:
         return None
 
     def _read(self, response: HTTPResponse, url: str, deadline: float) -> _Answer:
-        """Raises ConnectionError if another try may help, and HushcountError if none will."""
+        """Raises _TryAgainError if another try may help, and HushcountError if none will."""
         status = response.status
         if 200 <= status < 300 or status == _CLOSED:
             body = _body(response, deadline)
             return _Answer(status, body, _fields(body))
         problem = f"the collector answered {status} to {url}"
         if status >= 500 or status in (408, 429):
-            raise ConnectionError(problem)
+            raise _TryAgainError(problem)
         if 300 <= status < 400:
             problem += ", and a device follows no redirect"
         self.last_error = problem
@@ -151,10 +156,10 @@ def _body(response: HTTPResponse, deadline: float) -> bytes:
     data = bytearray()
     while len(data) <= _MAX_DOWNLOAD and (chunk := response.read1(2**16)):
         if time.monotonic() > deadline:
-            raise TimeoutError("the answer came too slowly")
+            raise _TryAgainError("the answer came too slowly")
         data += chunk
     if response.length or len(data) > _MAX_DOWNLOAD:
-        raise ConnectionError("the answer was cut short, or is too long")
+        raise _TryAgainError("the answer was cut short, or is too long")
     if response.headers.get("Content-Encoding") != "gzip":
         return bytes(data)
     return zlib.decompressobj(16 + zlib.MAX_WBITS).decompress(data, _MAX_DOWNLOAD)
