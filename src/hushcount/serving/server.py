@@ -1,6 +1,7 @@
 """Runs a service on Uvicorn, with the limits on connections that Uvicorn lacks."""
 
 import asyncio
+import errno
 import gc
 import re
 import socket
@@ -15,8 +16,8 @@ from typing import Any, TypeVar
 import uvicorn
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from hushcount.base.atomic import reason
 from hushcount.base.errors import HushcountError
+from hushcount.base.web import network_reason
 from hushcount.serving.app import SURPLUS, TOO_MANY, build
 from hushcount.serving.calendar import date_of
 from hushcount.serving.catalogue import check_servable
@@ -29,11 +30,26 @@ from hushcount.survey import Survey
 S = TypeVar("S", bound=Store)
 
 _MAX_HEAD = 2**16  # bytes of request line and headers
+_MAX_DRAINED = 4 * MAX_BODY  # bytes of one request that are read, even if it is refused
+_HEAD_TOO_LARGE = f"the request's address and headers are past the limit of {_MAX_HEAD:,} bytes"
+
+
+class _ClosedBy:
+    """What Uvicorn uses of a transport to answer a request, with another way to close."""
+
+    def __init__(self, transport: asyncio.Transport, close: Callable[[], None]) -> None:
+        self.write = transport.write
+        self.is_closing = transport.is_closing
+        self.close = close
 
 
 def _protocol(timeout: float, most_connections: int) -> type[HttpToolsProtocol]:
     class Guarded(HttpToolsProtocol):
-        _in_body, _received, _progress = False, 0, object()
+        url = b""
+        _in_body = False
+        _draining = False  # the last answer is sent, and all that arrives is dropped
+        _received = 0  # bytes of the current request
+        _progress = object()
 
         def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
             super().connection_made(transport)
@@ -41,6 +57,7 @@ def _protocol(timeout: float, most_connections: int) -> type[HttpToolsProtocol]:
             # Just past the limit the app refuses, in a form that browsers can read. Far past it, we do.
             if len(self.connections) > 2 * most_connections:
                 self._refuse(503, TOO_MANY)
+                self.transport.close()  # to drain it would take a file that cannot be spared
             elif len(self.connections) > most_connections:
                 self.app_state = self.app_state | {SURPLUS: True}
 
@@ -49,30 +66,37 @@ def _protocol(timeout: float, most_connections: int) -> type[HttpToolsProtocol]:
             super().connection_lost(exc)
 
         def _watch(self) -> None:
-            """Drops a peer that has spent a whole timeout on one head, or on reading nothing."""
+            """Drops a peer that has spent a whole timeout on one head, on 64 KiB of a refused
+            body, or on reading nothing."""
             unsent = self.transport.get_write_buffer_size()
             theirs = self.cycle is None or self.cycle.response_complete or unsent > 0
-            progress = (self.cycle, unsent) if theirs else object()
+            progress = (self.cycle, unsent, self._received // 2**16) if theirs else object()
             if progress == self._progress:
                 self.transport.abort()
             self._progress, self._watchdog = progress, self.loop.call_later(timeout, self._watch)
 
         def data_received(self, data: bytes) -> None:
             self._received += len(data)
+            if self._draining:
+                self._unset_keepalive_if_required()
+            else:
+                self._parse(data)
+            if self._received > _MAX_DRAINED:
+                self.transport.close()
+
+        def _parse(self, data: bytes) -> None:
             if not self._in_body and b"h2c" in data:  # the parser would drop such a request's body
                 head, gap, body = data.partition(b"\r\n\r\n")
                 data = re.sub(rb"(?i)\r\nupgrade: *h2c(?=\r|$)", b"", head) + gap + body
             super().data_received(data)
-            if not self._in_body and self._received > _MAX_HEAD:
-                self._refuse(431, "the request's headers are too large")
-            elif (
-                self._received > 4 * MAX_BODY
-            ):  # a refused body is drained, so that its sender sees why
-                self.transport.close()
+            if self._in_body:  # so the answer may come before the body's end
+                self.cycle.transport = _ClosedBy(self.transport, self._close)  # type: ignore[assignment]
+            elif self._received > _MAX_HEAD:
+                self._refuse(431, _HEAD_TOO_LARGE)
 
         def on_headers_complete(self) -> None:
-            self._in_body = True
             super().on_headers_complete()
+            self._in_body = True
 
         def on_message_complete(self) -> None:
             self._in_body, self._received = False, 0
@@ -80,7 +104,10 @@ def _protocol(timeout: float, most_connections: int) -> type[HttpToolsProtocol]:
             super().on_message_complete()
 
         def send_400_response(self, msg: str) -> None:
-            self._refuse(400, "this is not valid HTTP")
+            if len(self.url) >= _MAX_HEAD:  # which the parser takes for a malformed one
+                self._refuse(431, _HEAD_TOO_LARGE)
+            else:
+                self._refuse(400, "this is not valid HTTP")
 
         def _refuse(self, status: int, detail: str) -> None:
             response = ProblemError(status, detail).response()
@@ -88,8 +115,34 @@ def _protocol(timeout: float, most_connections: int) -> type[HttpToolsProtocol]:
             line = (
                 f"HTTP/1.1 {status} {HTTPStatus(status).phrase}\r\nconnection: close\r\n".encode()
             )
-            if not self.transport.is_closing():
+            if not (self._draining or self.transport.is_closing()):
                 self.transport.write(line + headers + b"\r\n" + response.body)
+                self._drain()
+
+        def _close(self) -> None:
+            if self._in_body:
+                self._drain()
+            else:
+                self.transport.close()
+
+        def _drain(self) -> None:
+            """End our side, and read on until the peer ends its own, or passes a limit.
+
+            To close with bytes unread resets the connection, and a peer that sends its whole body
+            before it reads would never see the answer.
+            """
+            if self.pipeline or self.transport.is_closing():
+                self.transport.close()
+                return
+            self._draining = True
+            if self.cycle is not None:  # a route that is still at work has nobody left to answer
+                self.cycle.disconnected = True
+                self.cycle.response_complete = True
+                self.cycle.message_event.set()
+            self.flow.resume_reading()
+            try:
+                self.transport.write_eof()
+            except OSError:  # the peer has gone
                 self.transport.close()
 
     return Guarded
@@ -101,8 +154,13 @@ def _listen(host: str, port: int) -> socket.socket:
         listener = socket.create_server(address, family=family, backlog=2048)
         # asyncio sets TCP_NODELAY only where the protocol is named. Without it, answers wait 40 ms.
         return socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP, listener.detach())
-    except OSError as error:
-        raise HushcountError(f"cannot listen on {host}, port {port}: {reason(error)}") from None
+    except (OSError, UnicodeError) as error:
+        cause = network_reason(error)
+        if getattr(error, "errno", None) == errno.EADDRNOTAVAIL:
+            cause = "that is not an address of this machine"
+        elif isinstance(error, PermissionError) and port < 1024:
+            cause = "this user may not use a port below 1024"
+        raise HushcountError(f"cannot listen on {host}, port {port}: {cause}") from None
 
 
 def _allow_open_files(number: int) -> None:
