@@ -23,6 +23,7 @@ import hushcount as hc
 from fuzz.material import edit_json, odd_number, splice
 from fuzz.workbook import sheet_of, workbook
 from hushcount.files.tables import Reader
+from hushcount.files.tables.flaws import find_flaws
 from hushcount.files.tables.model import FORMATS, Options
 
 _TYPES = [
@@ -107,6 +108,7 @@ CHOICES = {
     "short_rows": [False, True],
     "keep_empty": [False, True],
     "rows_are_users": [False, True],
+    "split": [None, None, None, ";", ",", r"\n", "tab"],
 }
 _PIECES = [
     *(b",", b";", b"\t", b"|", b"\n", b"\r", b'"', b'" ', b" ", b"[", b"]", b"{", b"}", b"\x1a"),
@@ -128,6 +130,7 @@ def _texts() -> Iterator[tuple[str, str]]:
         table = "".join(delimiter.join(map(str, row)) + "\n" for row in _ROWS)
         yield suffix, table
         yield suffix, "Pets\n\n" + table.replace("cat", '"c""a\nt"')
+    yield ".csv", "id,pet,n\n1,cat,2\nID,Pet,N\n2,dog,1\npet,id,n\ndog,3,1\n"
     yield ".txt", "cat\ndog\ncafé\n"
     yield ".txt", "      2 cat\n      1 dog\n"
     yield ".txt", " id | pet | n\n----+-----+---\n  1 | cat | 2\n(1 row)\n"
@@ -154,6 +157,9 @@ def seeds() -> Iterator[bytes]:
         yield encode(sheet_of(_ROWS), wrapper="xlsx", suffix=".xlsx", **named)
         yield encode(workbook(sheet_of(_ROWS)), **named)
         yield encode(_zip(b"id,pet,n\n1,cat,2\n"), **named)
+    several = CHOICES["domain"][6]
+    yield encode(b'id;pet\n1;"cat;dog"\n', domain=several, column="pet", split=";")
+    yield encode(b'id,pet\n1,"cat\ndog"\n', domain=several, column="pet", split=r"\n")
     for style in (b's="1"', b's="2"'):
         yield encode(
             sheet_of(_ROWS).replace(b's="0"', style), wrapper="xlsx", column="1", header=True
@@ -192,7 +198,11 @@ def check(data: bytes) -> None:
         for (name, values), place in zip(CHOICES.items(), places, strict=True)
     }
     path = Path(_FOLDER.name, "input" + chosen.pop("suffix"))
-    path.write_bytes(WRAPPERS[chosen.pop("wrapper")](data[len(CHOICES) :]))
+    wrapper = chosen.pop("wrapper")
+    content = WRAPPERS[wrapper](data[len(CHOICES) :])
+    path.write_bytes(content)
+    if wrapper == "xlsx":  # the reader does this in another process, whose faults become refusals
+        find_flaws(io.BytesIO(content), ["one"])
     domain = chosen.pop("domain")
     with suppress(hc.HushcountError):
         for batch in Reader(path, Options(**chosen), domain):

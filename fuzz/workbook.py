@@ -38,10 +38,10 @@ def sheet_of(rows: list[list[object]]) -> bytes:
     return "".join(parts).encode()
 
 
-def workbook(rows: bytes) -> bytes:
+def workbook(rows: bytes, compression: int = zipfile.ZIP_STORED) -> bytes:
     sheet = b"<worksheet><sheetData>" + rows + b"</sheetData></worksheet>"
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
         for name, content in (_PARTS | {"xl/worksheets/sheet1.xml": sheet}).items():
-            archive.writestr(zipfile.ZipInfo(name), content)
+            archive.writestr(zipfile.ZipInfo(name), content, compression)
     return file.getvalue()

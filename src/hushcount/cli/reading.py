@@ -42,7 +42,9 @@ def _flags(
     ] = None,
     sheet: Annotated[str | None, Option(help="A workbook's sheet.")] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark of numbers: . or ,")] = None,
-    split: Annotated[str | None, Option(help="What parts a cell's labels, such as ';'.")] = None,
+    split: Annotated[
+        str | None, Option(help=r"What parts a cell's labels, such as ';' or '\n'.")
+    ] = None,
     keep_empty: Annotated[
         bool, Option("--keep-empty", help="An empty cell is the empty string.")
     ] = False,

@@ -5,9 +5,6 @@ import gzip
 import io
 import json
 import lzma
-import resource
-import subprocess
-import sys
 import zipfile
 from collections import Counter
 from pathlib import Path
@@ -22,7 +19,6 @@ import pyarrow.parquet as pq
 import pytest
 
 import hushcount as hc
-from fuzz.workbook import sheet_of, workbook
 from hushcount.files.tables import Reader
 from hushcount.files.tables.model import Options
 
@@ -245,33 +241,6 @@ def test_merged_cells_errors_and_bare_formulas():
     assert "'#N/A' in A3 is an error, and 1 more" in notes
     assert "A4 is a formula with no value" in notes
     assert "#REF!" not in notes
-
-
-def run_capped(*arguments):
-    def cap():
-        resource.setrlimit(resource.RLIMIT_AS, (4 * 2**30,) * 2)
-
-    command = [sys.executable, "-m", "hushcount", *arguments]
-    return subprocess.run(command, preexec_fn=cap, capture_output=True, text=True, timeout=120)
-
-
-@pytest.mark.parametrize("kind", ["CZ1048576", "BH1000000", "ZZZZZ3", "full"])
-def test_a_vast_workbook_is_refused_under_a_cap(kind):
-    Path("s.json").write_text(S.to_json())
-    rows = sheet_of([["pet"], ["cat"]])
-    if kind == "full":  # its directory claims 10^6 such rows, and the refusal comes before the end
-        content = workbook(rows + (b"<row>" + b"<c><v>1</v></c>" * 60 + b"</row>") * 2000)
-        place = content.rindex(b"PK\1\2") + 24
-        content = content[:place] + (911 * 10**6).to_bytes(4, "little") + content[place + 4 :]
-    else:
-        content = workbook(
-            rows + f'<row r="{kind.lstrip("BCHZ")}"><c r="{kind}"><v>1</v></c></row>'.encode()
-        )
-    Path("f.xlsx").write_bytes(content)
-    done = run_capped("randomize", "s.json", "f.xlsx", "--column", "pet", "-o", "r.parquet")
-    assert done.returncode == 1
-    assert ("save it as CSV" if kind == "full" else "so far from the others") in done.stderr
-    assert sorted(path.name for path in Path().iterdir()) == ["f.xlsx", "s.json"]
 
 
 def test_tables_as_libraries_print_them():

@@ -55,7 +55,7 @@ def test_a_stray_cell_in_a_sheets_far_corner():
     book["stray"]["XFD1048576"] = "x"
     book["styled"]["XFD1048576"].number_format = "0.00"
     book.save("f.xlsx")
-    with refused("'stray' has a cell so far from the others"):
+    with refused("'stray' could not be loaded .* has a cell far from the others"):
         read("f.xlsx", column="pet")
     assert read("f.xlsx", column="pet", sheet="styled") == ["cat"]
 

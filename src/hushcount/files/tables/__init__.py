@@ -69,6 +69,11 @@ class Reader:
             raise HushcountError(f"{sources.name}{',' if placed else ':'} {error}") from None
         except RecursionError:
             raise HushcountError(f"cannot read {sources.name}: it is nested too deeply") from None
+        except MemoryError:
+            raise HushcountError(
+                f"cannot read {sources.name}: it is too large for the memory here; save it as CSV, "
+                "which is read a piece at a time"
+            ) from None
         except (*DAMAGE, pa.ArrowException) as error:
             raise HushcountError(f"cannot read {sources.name}: {reason(error)}") from None
 

@@ -15,7 +15,7 @@ from hushcount.base.text import normal
 from hushcount.files.tables import typed
 from hushcount.files.tables.decimals import Decimals
 from hushcount.files.tables.decoding import decode, is_text
-from hushcount.files.tables.model import Context
+from hushcount.files.tables.model import Context, Options
 from hushcount.questions.inputs import column, is_missing
 from hushcount.questions.vocabulary import Vocabulary
 
@@ -47,7 +47,7 @@ class Answers:
         cells = typed.convertible(decode(cells, own))
         context.code_page = own.code_page
         if self._is_plural:
-            return _sets(cells, part, context.options.split)
+            return _sets(cells, part, context.options)
         if part.numeric and is_text(cells):
             return self._decimals[index].read(cells, context.is_typed)
         return (
@@ -55,11 +55,11 @@ class Answers:
         )
 
 
-def _sets(cells: pa.Array, question: Vocabulary, split: str | None) -> list[object]:
+def _sets(cells: pa.Array, question: Vocabulary, options: Options) -> list[object]:
     source = column(cells)
     sets: list[object] = []
     for code, cell in enumerate(source.entries):
-        labels = _labels_in(cell, question, split)
+        labels = _labels_in(cell, question, options)
         if isinstance(labels, str):
             flags = [other == code for other in range(len(source.entries))]
             raise source.refuse(
@@ -69,10 +69,10 @@ def _sets(cells: pa.Array, question: Vocabulary, split: str | None) -> list[obje
     return sets if source.codes is None else [sets[code] for code in source.codes.tolist()]
 
 
-def _labels_in(cell: object, question: Vocabulary, split: str | None) -> list[object] | str:
+def _labels_in(cell: object, question: Vocabulary, options: Options) -> list[object] | str:
     """The cell's labels; or, if it seems to need splitting, the text to split it by."""
     if isinstance(cell, list):
-        return _as_labels(cell, split)
+        return _as_labels(cell, options)
     if not isinstance(cell, str):
         return [] if is_missing(cell) else [cell]
     text = normal(cell)
@@ -80,16 +80,16 @@ def _labels_in(cell: object, question: Vocabulary, split: str | None) -> list[ob
         return [text]
     if text[:1] + text[-1:] in ("[]", "{}", "()") or text == "set()":
         return _literal(text)
-    if split is None:
-        for mark in ";,|":
+    if options.split is None:
+        for mark in ";,|\n\t":
             if mark in text and any(map(question.knows, text.split(mark))):
                 return mark
-    return _as_labels([text], split)
+    return _as_labels([text], options)
 
 
-def _as_labels(entries: list[object], split: str | None) -> list[object]:
-    if split is not None and len(entries) == 1 and isinstance(entries[0], str):
-        entries = list(entries[0].split(split))
+def _as_labels(entries: list[object], options: Options) -> list[object]:
+    if len(entries) == 1 and isinstance(entries[0], str):
+        entries = list(options.split_cell(entries[0]))
     return [entry for entry in entries if not isinstance(entry, str) or normal(entry)]
 
 

@@ -20,7 +20,6 @@ from hushcount.files.tables.respelling import without_escapes
 from hushcount.files.tables.stream import MAX_LINE, Blocks
 
 Parsed = tuple[Cells, int, bytes]  # the whole records, the line of an unfinished one, and its bytes
-_MOST_COMPARED = 200  # bytes of the header
 
 
 def read(
@@ -122,13 +121,7 @@ def _all_data(dialect: Dialect, layout: Layout, block: bytes, context: Context) 
     patterns = [f"^{gap}*\n"] * (context.options.keep_empty and layout.width > 1)
     if context.keeps_missing and layout.width > 1:
         patterns.append("^\n")
-    if layout.header:
-        names = b"\0".join(
-            name.encode(errors="surrogateescape") for name in layout.header[0] if name
-        )
-        row = "".join(rf"\x{byte:02x}" if byte else f"{gap}+" for byte in names[:_MOST_COMPARED])
-        end = f"{gap}*$" if len(names) <= _MOST_COMPARED else ""
-        patterns.append(rf"^(?:\xef\xbb\xbf)?{gap}*{row}{end}")
+    patterns += layout.header.patterns(dialect.escaped)
     return not (patterns and matches(block, "(?m)" + "|".join(patterns)))
 
 
@@ -183,7 +176,7 @@ def _careful(dialect: Dialect, layout: Layout, line: int, block: bytes, context:
                 f"line {start:,} has {len(cells)} cells where the table has {layout.width}; {cure}, "
                 "or see --delimiter, --skip and --format list"
             )
-        if layout.is_data(cells, context):
+        if layout.is_data(cells, "line", start, context):
             lines.append(start)
             rows.append(cells)
     return (

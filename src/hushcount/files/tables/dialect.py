@@ -80,6 +80,8 @@ class Dialect:
             yield line + done, cells
 
     def _prepared(self, block: bytes) -> bytes:
+        # Each of several joined files may start with a byte-order mark, which would hide a quote.
+        block = (b"\n" + block).replace(b'\n\xef\xbb\xbf"', b'\n"')[1:]
         if self.backslashes:  # any other backslash is itself, as in a Windows path
             special = rf'(\\["\\{self.escaped}])|\\'.encode()
             return re.sub(special, lambda found: found[1] or b"\\\\", block)
@@ -119,26 +121,49 @@ def sniff(block: bytes, kind: str | None, context: Context) -> Dialect:
     return Dialect(delimiter, options.quotes is not False, doubtful)
 
 
+def _first_rows(sample: bytes, delimiter: str) -> list[list[str]]:
+    text = io.StringIO(sample.decode(errors="surrogateescape"))
+    parsed = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+    return [row for row in islice(parsed, SAMPLE_ROWS) if row]
+
+
+def _row_with(names: list[str], rows: list[list[str]]) -> list[str] | None:
+    return next((row for row in rows[:20] if names and all(find(row, n) for n in names)), None)
+
+
+def _parts_cells_too(mark: str, sample: bytes, context: Context) -> bool:
+    """Whether the mark of --split or --decimal may also be the delimiter, as in Excel's `1;"a;b"`."""
+    rows = _first_rows(sample, mark)
+    if names := wanted_names(context):
+        return len(_row_with(names, rows) or ()) > 1
+    if any(len(row) > 1 and mark in "".join(row) for row in rows):  # so it stood in quotes
+        return True
+    needs_columns = any(place not in (None, "1", "#1") for place in context.options.wanted)
+    others = DELIMITERS.replace(mark, "")
+    first = "".join(rows[0]) if rows else ""
+    return needs_columns and not any(other in first for other in others)
+
+
 def _delimiter(sample: bytes, kind: str | None, context: Context) -> str:
     """The one that splits the header, or the most rows alike."""
     default = "\t" if kind == "tsv" else ","
-    taken = [context.options.split, context.options.decimal]
-    delimiters = [each for each in dict.fromkeys(default + DELIMITERS) if each not in taken]
-    if default in taken:  # which can still part cells, if those that hold it are in quotes
-        first = sample.partition(b"\n")[0]
-        default = default if default.encode() in first and b'"' in sample else delimiters[0]
+    taken = [context.options.separator, context.options.decimal]
+    delimiters = [
+        each
+        for each in dict.fromkeys(default + DELIMITERS)
+        if each not in taken or _parts_cells_too(each, sample, context)
+    ]
+    first = sample.partition(b"\n")[0]
+    if default not in delimiters and not (default.encode() in first and b'"' in sample):
+        default = delimiters[0]
     names = wanted_names(context)
     merits, titled = {}, list[str]()
     for delimiter in dict.fromkeys([default, *delimiters]):
-        text = io.StringIO(sample.decode(errors="surrogateescape"))
-        parsed = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
-        rows = [row for row in islice(parsed, SAMPLE_ROWS) if row]
+        rows = _first_rows(sample, delimiter)
         if not rows:
             return default
         width, alike = Counter(map(len, rows)).most_common(1)[0]
-        header = next(
-            (row for row in rows[:20] if names and all(find(row, n) for n in names)), None
-        )
+        header = _row_with(names, rows)
         splits = len(header) > 1 if header else width > 1 and alike >= 0.6 * len(rows)
         if (
             header is None

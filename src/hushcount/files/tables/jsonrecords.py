@@ -28,6 +28,7 @@ def cells(records: Records, unit: str, context: Context) -> Iterator[Cells]:
     column: Callable[..., Sequence[Any]] = _bare
     rows = [[] if entry is None else entry for entry in entries]
     unseen: set[str] = set()
+    header = None
     if is_records:
         # A field may be nested, or first come later.
         unseen = {name for name in wanted_names(context) if not find(names, name)}
@@ -41,9 +42,16 @@ def cells(records: Records, unit: str, context: Context) -> Iterator[Cells]:
     ):
         widths = range(0 if context.options.short_rows else layout.width, layout.width + 1)
         picks, column, sample = layout.picks, partial(_cell, widths), sample[layout.start :]
+        header = layout.header
     else:
         sample = sample[_bare_header(context) :]
     records = chain(sample, records)
+    if header is not None and header.rows:
+        records = (
+            (number, row)
+            for number, row in records
+            if not (isinstance(row, list) and header.comes_again(row, unit, number, context))
+        )
     while run := list(islice(records, 2**13)):
         numbers, some = zip(*run, strict=True)
         yield Cells.of(

@@ -17,6 +17,7 @@ from hushcount.files.tables.names import (
     position,
     wanted_names,
 )
+from hushcount.files.tables.repeats import Header, cell_text
 
 SAMPLE_ROWS = 200
 _MOST_TITLE_ROWS = 20
@@ -28,26 +29,18 @@ class Layout:
     start: int  # the index of the first row of data
     width: int
     picks: Picks
-    header: list[list[str]]  # its rows, if one like them can be no data
+    header: Header
 
-    def is_data(self, row: Sequence[object], context: Context) -> bool:
+    def is_data(self, row: Sequence[object], unit: str, number: int, context: Context) -> bool:
         """False for the rows that hold no user, not even one with an empty value."""
         is_blank_line = context.keeps_missing and len(row) < 2
         if (
             self.width > 1
             and (is_blank_line or context.options.keep_empty)
-            and not any(map(_text, row))
+            and not any(map(cell_text, row))
         ):
             return False
-        for own in self.header:
-            if row and _text(row[0]) == own[0] and list(map(_text, row)) == own:
-                context.note("skipped a repeat of the header")
-                return False
-        return True
-
-
-def _text(cell: object) -> str:
-    return normal(as_text(cell) or "")
+        return not self.header.comes_again(row, unit, number, context)
 
 
 def text_rows(rows: Sequence[Sequence[object]]) -> list[list[str]]:
@@ -86,7 +79,7 @@ def lay_out(sample: Sequence[Sequence[object]], context: Context) -> Layout | No
     header = [list(map(normal, row)) for row in rows[top:start] if row] if has_header else []
     if len(used) == 1 and (not context.is_closed or context.knows(rows[top][used[0]])):
         header = []  # a row like it may be a value
-    return Layout(start, width, picks, header)
+    return Layout(start, width, picks, Header(header, picks, context))
 
 
 def _is_headerless(row: list[str], context: Context) -> bool:

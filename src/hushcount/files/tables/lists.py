@@ -43,7 +43,7 @@ def read(line: int, block: bytes, blocks: Blocks, named: bool, context: Context)
         start = _Start(
             block, lines, [each for each in lines if not _is_label(each, context)], named
         )
-        for check in (_table, _all_quoted, _header, _some_quoted, _counts, _comment, _printout):
+        for check in _CHECKS:
             check(start, context)
     header = None
     if context.options.header and (found := re.match(rb"\s*([^\n]*)\n", block)):
@@ -79,7 +79,7 @@ def _is_label(line: str, context: Context) -> bool:
 def _table(start: _Start, context: Context) -> None:
     quoted = set(start.quoted if start.named else ())
     unknown = [line for line in start.unknown if line not in quoted]
-    for delimiter in DELIMITERS.replace(context.options.split or "", ""):
+    for delimiter in DELIMITERS.replace(context.options.separator or "", ""):
         split = sum(delimiter in line for line in unknown)
         if start.named and delimiter != "\t":  # prose has commas too, but unevenly
             cuts = Counter(_PROSE.sub("", line).count(delimiter) for line in unknown)
@@ -100,6 +100,15 @@ def _all_quoted(start: _Start, context: Context) -> None:
     if sum(len(line) > 1 and line[0] == line[-1] == '"' for line in start.unknown) >= start.most:
         raise HushcountError(
             "its lines are in quotes; pass --format csv to remove them, or --format list to keep them"
+        )
+
+
+def _cells_of_several_lines(start: _Start, context: Context) -> None:
+    is_opened = any(line.startswith('"') and line.count('"') % 2 for line in start.unknown)
+    if is_opened and "\n" in (context.options.separator or ""):
+        raise HushcountError(
+            "its quotes seem to join several lines into one cell; pass --format csv, or "
+            "--format list if each line is one user"
         )
 
 
@@ -149,3 +158,15 @@ def _printout(start: _Start, context: Context) -> None:
         )
     elif start.unknown and FOOTER.fullmatch(start.unknown[-1]):
         context.note(f"took {quote(start.unknown[-1])} for a value; if it is a footer, remove it")
+
+
+_CHECKS = (
+    _table,
+    _all_quoted,
+    _cells_of_several_lines,
+    _header,
+    _some_quoted,
+    _counts,
+    _comment,
+    _printout,
+)

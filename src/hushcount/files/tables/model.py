@@ -1,9 +1,11 @@
 """What the parts of the reader hand to each other."""
 
 import codecs
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,6 +30,19 @@ FORMATS = (
     "counts",
     "printout",
 )
+_ESCAPE = re.compile(r"\\([tnrvf\\]|x[0-9a-fA-F]{2}|u[0-9a-fA-F]{4})")
+_NAMED = {"tab": "\t", "newline": "\n"}
+
+
+def _unescaped(typed: str) -> str:
+    """The characters that a flag's text stands for. A shell passes `\\n` on as two."""
+    if typed in _NAMED:
+        return _NAMED[typed]
+    return _ESCAPE.sub(lambda found: found[0].encode().decode("unicode_escape"), typed)
+
+
+def _with_newlines(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 @dataclass(frozen=True)
@@ -58,8 +73,8 @@ class Options:
             raise HushcountError("--skip-below takes at most 100 rows")
         if self.format not in (None, *FORMATS):
             raise HushcountError(f"--format takes {', '.join(FORMATS)}, not {quote(self.format)}")
-        if self.delimiter in ("tab", r"\t"):
-            object.__setattr__(self, "delimiter", "\t")
+        if self.delimiter is not None:
+            object.__setattr__(self, "delimiter", _unescaped(self.delimiter))
         if self.delimiter is not None and not (
             len(self.delimiter) == 1
             and self.delimiter.isascii()
@@ -78,6 +93,20 @@ class Options:
             raise HushcountError(
                 f"there is no encoding {quote(self.encoding)}; try cp1252"
             ) from None
+
+    @cached_property
+    def separator(self) -> str | None:
+        """What `split` stands for. Any kind of line break is a newline."""
+        return None if self.split is None else _with_newlines(_unescaped(self.split))
+
+    def split_cell(self, cell: str) -> list[str]:
+        """By the separator; or by its escape, which databases write in its place."""
+        if self.split is None or self.separator is None:
+            return [cell]
+        text = _with_newlines(cell) if "\n" in self.separator else cell
+        if self.separator in text or self.split in _NAMED:
+            return text.split(self.separator)
+        return cell.split(self.split)
 
     @property
     def wanted(self) -> tuple[str | None, ...]:

@@ -146,7 +146,11 @@ def read(line: int, block: bytes, blocks: Blocks, context: Context) -> Iterator[
     sample = list(islice(rows, SAMPLE_ROWS))
     layout = lay_out([[name.strip() for name in split(header)], *(c for _, c in sample)], context)
     assert layout is not None
-    rows = chain(sample[layout.start - 1 :], rows)
+    rows = (
+        (number, cells)
+        for number, cells in chain(sample[layout.start - 1 :], rows)
+        if not layout.header.comes_again(cells, "line", number, context)
+    )
     while run := list(islice(rows, 2**15)):
         numbers, cells = zip(*run, strict=True)
         yield Cells.of(

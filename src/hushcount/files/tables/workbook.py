@@ -1,25 +1,16 @@
-"""Workbooks, which Calamine loads a sheet at a time."""
+"""Workbooks: which sheet is meant, and which of its rows are users."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
-from hushcount.base.atomic import reason
 from hushcount.base.errors import HushcountError, quote
-from hushcount.files.tables.extent import Flaws, inspect
+from hushcount.files.tables.contained import Sheet, open_workbook
+from hushcount.files.tables.flaws import Flaws
 from hushcount.files.tables.layout import Layout, lay_out, text_rows
 from hushcount.files.tables.margins import is_total
 from hushcount.files.tables.model import Cells, Context
 from hushcount.files.tables.names import find, key, wanted_names
 from hushcount.files.tables.typed import row_from, texts
-
-
-@dataclass(frozen=True)
-class _Sheet:
-    rows: list[list[Any]]
-    merged: list[tuple[tuple[int, int], tuple[int, int]]]  # the corners, as (row, column)
-    flaws: Flaws
 
 
 def read(file: BinaryIO, context: Context) -> Iterator[Cells]:
@@ -35,7 +26,7 @@ def read(file: BinaryIO, context: Context) -> Iterator[Cells]:
         return
     if not context.is_labels:
         _fill_merged(sheet, start, layout, context)
-    kept = [i for i in range(start, len(rows)) if layout.is_data(rows[i], context)]
+    kept = [i for i in range(start, len(rows)) if layout.is_data(rows[i], "row", i + 1, context)]
     if kept and is_total(text_rows([rows[kept[-1]]])[0], context):
         context.note(f"skipped the total in row {kept.pop() + 1:,}")
     yield Cells.of(
@@ -45,7 +36,7 @@ def read(file: BinaryIO, context: Context) -> Iterator[Cells]:
     )
 
 
-def _fill_merged(sheet: _Sheet, start: int, layout: Layout, context: Context) -> None:
+def _fill_merged(sheet: Sheet, start: int, layout: Layout, context: Context) -> None:
     """A value that is merged down several rows is that of each row which has cells of its own."""
     values, count, _, _, *more = layout.picks
     rows = sheet.rows
@@ -67,35 +58,12 @@ def _name_flaws(flaws: Flaws, start: int, layout: Layout | None, context: Contex
             context.note(f"{own[0]} {kind}{more}; such cells count as empty")
 
 
-@contextmanager
-def _refusing_damage() -> Iterator[None]:
-    from python_calamine import CalamineError
-
-    try:
-        yield
-    except BaseException as error:
-        # A panic in Rust is no Exception, and its class cannot be imported.
-        panic = type(error).__name__ == "PanicException"
-        if not (panic or isinstance(error, CalamineError | OverflowError)):
-            raise
-        raise HushcountError(
-            f"it is truncated, corrupt or not a workbook: {reason(error)}"
-        ) from None
-
-
-def _chosen(file: BinaryIO, context: Context) -> _Sheet:
-    from python_calamine import CalamineWorkbook
-
+def _chosen(file: BinaryIO, context: Context) -> Sheet:
     wanted, column = context.options.sheet, next(iter(wanted_names(context)), None)
-    sheets = {}
-    with _refusing_damage():
-        book = CalamineWorkbook.from_filelike(file)
-        names = [name for name in book.sheet_names if wanted is None or key(name) == key(wanted)]
-        flaws = inspect(file, names)
-        for name in names:
-            loaded = book.get_sheet_by_name(name)
-            rows = loaded.to_python(skip_empty_area=False)
-            sheets[name] = _Sheet(rows, loaded.merged_cell_ranges or [], flaws.get(name, {}))
+    with open_workbook(file.read()) as book:
+        every = book.sheet_names()
+        names = [name for name in every if wanted is None or key(name) == key(wanted)]
+        sheets = book.sheets(names)
     filled = [name for name in names if sheets[name].rows] or names[:1]
     if len(filled) > 1 and column:
         filled = [
@@ -105,7 +73,7 @@ def _chosen(file: BinaryIO, context: Context) -> _Sheet:
         ] or filled
     if len(filled) != 1:
         raise HushcountError(
-            f"choose one of its sheets with --sheet: {', '.join(map(quote, book.sheet_names))}"
+            f"choose one of its sheets with --sheet: {', '.join(map(quote, every))}"
         )
     if len(names) > 1:
         context.note(f"read the sheet {quote(filled[0])}")
