@@ -8,6 +8,7 @@ import numpy as np
 
 from hushcount.base.arrays import Array, Ints, check_not_lazy, is_masked
 from hushcount.base.errors import BadEntryError, HushcountError, quote
+from hushcount.base.narrow import is_narrow
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -115,13 +116,17 @@ def column(values: Any) -> Column:
     if library == "polars":
         return column(values.to_list() if str(values.dtype) == "Object" else values.to_arrow())
     if library == "pyarrow":
-        return Column([values.as_py()]) if hasattr(values, "as_py") else _from_arrow(values)
+        return Column([_from_scalar(values)]) if hasattr(values, "as_py") else _from_arrow(values)
     if library == "pandas" and hasattr(values, "to_numpy") and hasattr(values, "shape"):
-        values = values.to_numpy()
+        is_sparse = str(values.dtype).startswith("Sparse[float")  # which pandas would widen
+        values = values.to_numpy(values.dtype.subtype) if is_sparse else values.to_numpy()
     if isinstance(values, np.ndarray):
         values = np.atleast_1d(values)
         if values.dtype.kind in "iufb" and not is_masked(values):
             return _of_numbers(values)
+        if is_narrow(values):  # `tolist` would widen them
+            masked = np.ma.getmaskarray(values)
+            return _of_numbers(np.where(masked, np.nan, np.asarray(values)))
         if values.dtype.kind == "M":
             values = values.astype("datetime64[us]")  # finer units would come out as integers
         return Column(values.tolist())
@@ -140,6 +145,13 @@ def _of_numbers(values: Array) -> Column:
             return Column(list(entries), (np.cumsum(used) - 1)[offsets])
     entries, codes = np.unique(values, return_inverse=True)
     return Column(list(entries), codes)
+
+
+def _from_scalar(scalar: Any) -> Any:
+    """An Arrow scalar's value. A narrow float stays narrow, and so keeps its own shortest decimal."""
+    value = scalar.as_py()
+    narrow = {"float": np.float32, "halffloat": np.float16}.get(str(scalar.type))
+    return value if narrow is None or value is None else narrow(value)
 
 
 def _from_arrow(values: Any) -> Column:

@@ -11,6 +11,7 @@ import numpy as np
 
 from hushcount.base.arrays import Floats, Ints
 from hushcount.base.errors import BadEntryError, HushcountError, flag, quote, whole
+from hushcount.base.narrow import Narrow
 from hushcount.questions.grids.axes import Axis
 from hushcount.questions.grids.columns import Column, estimates_of
 from hushcount.questions.grids.pooling import Part
@@ -28,7 +29,8 @@ _USUAL_BINS = 256
 class Numbers:
     """A number, in `bins` bins from `low` to `high`: equal ones, or with `log` of equal ratio.
 
-    Or give the `edges` yourself. Values out of range go to the end bins.
+    Or give the `edges` yourself. Values out of range go to the end bins. With `log`, the inner
+    edges are rounded to 12 significant digits, so 2^40 is just below its edge, 1.09951162778e12.
     """
 
     low: float | None = None
@@ -111,14 +113,15 @@ class NumberColumn(Numeric, Column):
         return {"type": "numbers", "edges": list(map(repr, self.edges.tolist()))}
 
     def cells(self, values: object) -> Ints:
-        numbers = floats(values)
+        numbers = floats(values, self.edges)
         cells = self.edges[1:-1].searchsorted(numbers, "right")
         cells[np.isnan(numbers)] = self.axis.size
         return cells
 
     def named_cells(self, labels: object) -> Ints:
         rows = column(labels).rows()
-        cells = [self.labels.find(label) for label in rows]
+        named = [settled(row, self.edges) if isinstance(row, Narrow) else row for row in rows]
+        cells = [self.labels.find(label) for label in named]
         if None in cells:
             position = cells.index(None)
             problem = "is neither a number nor the label of a bin"
@@ -126,7 +129,7 @@ class NumberColumn(Numeric, Column):
         return np.array(cells, np.int64)
 
     def settle(self, value: object) -> object:
-        return settled(value)
+        return settled(value, self.edges)
 
     def examples(self) -> list[Any]:
         return self.edges[[0, -1]].tolist()  # type: ignore[no-any-return]

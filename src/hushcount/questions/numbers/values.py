@@ -1,4 +1,8 @@
-"""Turns values into floats, with NaN for those that are missing."""
+"""Turns values into floats, with NaN for those that are missing.
+
+A float32 or float16 is taken as the decimal that prints it, unless it is exactly one of `edges`:
+those may well have come from the same column.
+"""
 
 import math
 import re
@@ -10,8 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from hushcount.base.arrays import Floats, is_masked
+from hushcount.base.arrays import Array, Floats, is_masked
 from hushcount.base.errors import HushcountError, quote, real
+from hushcount.base.narrow import Narrow, all_as_printed, as_printed, is_narrow
 from hushcount.base.text import BLANKS
 from hushcount.questions.inputs import column, is_missing
 from hushcount.questions.vocabulary import Vocabulary
@@ -21,6 +26,7 @@ MISSING_WORDS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "\\n")
 REQUIREMENT = ("not a number", "cast the column to a numeric type")
 _PLAIN = re.compile(PLAIN)
 _LOOKS_NUMERIC = re.compile(r"[-+−]?[.,]?[0-9][0-9.,'’\s]*(?:[eE][+-]?[0-9]+)?")
+_NO_EDGES = np.array([math.nan])  # which no value equals
 _LONGEST = 400  # characters of a number
 _LARGEST = 1e150  # of a bound, so that squares stay finite
 
@@ -58,8 +64,14 @@ def from_text(name: str, text: object) -> float:
     return bound(name, float(text))
 
 
-def as_float(value: object) -> float | None:
+def _is_edge(numbers: Any, edges: Floats) -> Any:
+    return edges.take(edges.searchsorted(numbers), mode="clip") == numbers
+
+
+def as_float(value: object, edges: Floats = _NO_EDGES) -> float | None:
     """NaN if it is missing, and None if it is no number."""
+    if isinstance(value, Narrow):
+        return float(value) if _is_edge(float(value), edges) else as_printed(value)
     if isinstance(value, str):
         text = value.strip(BLANKS) if len(value) <= _LONGEST else "?"
         if text.lower() in MISSING_WORDS:
@@ -77,12 +89,12 @@ def as_float(value: object) -> float | None:
     return math.nan if is_missing(value) else None
 
 
-def floats(values: Any) -> Floats:
+def floats(values: Any, edges: Floats = _NO_EDGES) -> Floats:
     array = _numeric_array(values)
     if array is not None:
-        return array
+        return _widened(array, edges)
     source = column(values)
-    numbers = [as_float(entry) for entry in source.entries]
+    numbers = [as_float(entry, edges) for entry in source.entries]
     if None in numbers:
         raise source.refuse(
             np.array([number is None for number in numbers]),
@@ -91,19 +103,33 @@ def floats(values: Any) -> Floats:
     return source.expand(np.array(numbers, np.float64))
 
 
-def _numeric_array(values: Any) -> Floats | None:
+def _widened(array: Array, edges: Floats) -> Floats:
+    numbers = np.asarray(array, np.float64)
+    if not is_narrow(array):
+        return numbers
+    printed = all_as_printed(array)
+    # Only an edge that prints as a smaller number could lose its own value to the bin below.
+    with np.errstate(over="ignore", under="ignore"):
+        narrow_edges = edges.astype(array.dtype)
+    if ((narrow_edges == edges) & (all_as_printed(narrow_edges) < edges)).any():
+        return np.where(_is_edge(numbers, edges), numbers, printed)
+    return printed
+
+
+def _numeric_array(values: Any) -> Array | None:
     """The values, if their type says that they are all numbers."""
     kind = str(getattr(values, "dtype", getattr(values, "type", ""))).lower()
-    if not re.match(r"(u?int|float|double)[0-9]*($|\[)", kind) or is_masked(values):
+    if not re.match(r"(u?int|float|halffloat|double)[0-9]*($|\[)", kind) or is_masked(values):
         return None
     if hasattr(values, "as_py") or np.ndim(values) != 1:
         return None
     if hasattr(values, "isna"):  # pandas, whose missing values may be no floats
-        return np.asarray(values.to_numpy(np.float64, na_value=np.nan))
-    return np.asarray(values, np.float64)
+        own = np.dtype(getattr(values.dtype, "numpy_dtype", values.dtype))
+        return np.asarray(values.to_numpy(own if own.kind == "f" else np.float64, na_value=np.nan))
+    return np.asarray(values)
 
 
-def settled(value: object) -> float:
+def settled(value: object, edges: Floats = _NO_EDGES) -> float:
     """On a device, whatever is no number counts as missing, so that the device still reports."""
-    number = as_float(value)
+    number = as_float(value, edges)
     return math.nan if number is None else number

@@ -24,7 +24,8 @@ def named_columns(values: Any, names: list[str]) -> list[Any]:
     if isinstance(values, np.ndarray) and values.dtype.names:
         return _picked(values, list(values.dtype.names), names)
     if hasattr(values, "to_dict") and hasattr(values, "index"):  # one row of pandas
-        return _of_records([values.to_dict()], names)
+        # `to_dict` would widen a float32.
+        return _of_records([dict(zip(values.index, values.array, strict=True))], names)
     if isinstance(values, Iterable) and not isinstance(values, str | bytes):
         return _of_records(list(values), names)
     raise HushcountError(
