@@ -19,8 +19,10 @@ TOKENS = {"HUSHCOUNT_ADMIN_TOKEN": "admin-secret", "HUSHCOUNT_UPLOAD_TOKEN": "up
 ON_A_CLOCK = """
 import pathlib, sys, time
 from hushcount.cli import main
-clock = pathlib.Path(sys.argv.pop(1))
-time.time = lambda: float(clock.read_text())
+from hushcount.serving import clock
+path = pathlib.Path(sys.argv.pop(1))
+time.time = lambda: float(path.read_text().split()[0])
+clock.monotonic = lambda: float(path.read_text().split()[1])
 sys.exit(main())
 """
 
@@ -32,10 +34,11 @@ class Clock:
         self.path = path
         self.set(now)
 
-    def set(self, now):
+    def set(self, now, error=0):
+        """Time passes until `now`, and the system's clock is then ahead by `error`."""
         self.now = now
         draft = self.path.with_suffix(".new")
-        draft.write_text(repr(now))
+        draft.write_text(f"{now + error} {now}")
         draft.replace(self.path)
 
 

@@ -139,6 +139,7 @@ def test_400_days(here, monkeypatch):
                 counters = service.tally(row["round"], which).counters.tolist()
                 counted += {(survey.id, row["round"], r): n for r, n in enumerate(counters)}
         trend = service.get("/series", 1, value="cat")["rows"]
+        assert "or the server was down" in service.take_errors()
     assert counted == Counter(acknowledged.values())
     assert len(acknowledged) > 750
     assert {row["round"] for row in trend} == {round for _, round, _ in counted}

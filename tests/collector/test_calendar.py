@@ -72,9 +72,13 @@ def test_rounds_open_and_close_by_the_clock(here, clock):
             tables = db.execute("SELECT count(*) FROM sqlite_master WHERE name GLOB 'keys_*'")
             assert tables.fetchone() == (3,)
 
-        clock.set(NOON)  # its keys are gone, so a closed round must stay closed
+        clock.set(
+            NOON + 2 * DAY, error=-2 * DAY
+        )  # its keys are gone, so a closed round stays closed
         problem(service.start().put([1], None, TODAY - 2), 409)
         assert service.tally("2031-03-08").counters.tolist() == [0, 1, 0]
+        service.stop()
+        assert "2 days behind" in service.take_errors()
 
 
 def test_a_scheduled_round_can_be_closed_early(here, clock):
@@ -132,7 +136,7 @@ def test_a_survey_that_cannot_be_served_changes_nothing(here):
         assert [row["id"] for row in service.http.get(url, headers=ADMIN).json()] == [PLAIN.id]
 
 
-def test_retention_is_off_unless_asked_for_and_survives_a_wrong_clock(here, clock):
+def test_retention_is_off_unless_asked_for(here, clock):
     with Service(here, DAILY, clock=clock, flags="--grace 240") as service:
         for days in range(-6, 1):
             service.put([1], None, TODAY + days)

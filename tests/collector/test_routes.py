@@ -132,7 +132,7 @@ def test_everything_else_needs_the_admin_token(service, current, headers, status
     for page in ("rounds/{round}/page", "page", "page/trend"):
         paths["/v1/surveys/{id}/" + page] = ["get"]
     routes = [(method, path) for path in paths.keys() - public for method in paths[path]]
-    assert len(routes) == 15
+    assert len(routes) == 17
     for method, path in [*routes, ("delete", "/v1/surveys/{id}")]:
         url = service.url + path.format(id=PETS.id, round=current, key="0" * 32)
         given = ADMIN if headers == UPLOAD and method == "put" else headers  # a shuffler's routes

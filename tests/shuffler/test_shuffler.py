@@ -182,13 +182,25 @@ def test_the_least_batch_follows_from_epsilon_and_is_remembered(here):
         assert shuffler.start().get("/rounds")[0]["min_batch"] == least
 
 
+@pytest.mark.parametrize(("least", "epsilon_decides"), [(5, True), (10**6, False)])
+def test_min_batch_and_epsilon_must_both_hold(cli, monkeypatch, least, epsilon_decides):
+    survey, given = hc.Survey(4, 1, mechanism="rr"), []
+    monkeypatch.setattr(
+        "hushcount.shuffler.server.serve", lambda *options: given.append(options[-1])
+    )
+    cli(f"shuffle --data mix --collector http://127.0.0.1:9 --epsilon 0.3 --min-batch {least}")
+    batch = given[0].of(survey)
+    assert batch > least if epsilon_decides else batch == least
+    assert hc.shuffled_epsilon(survey, batch, 1e-6) <= 0.301
+
+
 def test_rounds_close_on_schedule_and_wait_for_the_collector(here):
     day, clock = 22_000, Clock(here / "clock", 22_000.5 * 86_400)
     with pair(here, DAILY, least=1, clock=clock) as (collector, shuffler):
         for round in (day - 1, day):
             assert shuffler.put(sealed(DAILY, round % 200, round), None, round).status_code == 201
         collector.stop(hard=True)
-        clock.set((day + 30) * 86_400)
+        clock.set((day + 30.5) * 86_400)
         delays = f"{shuffler.url}/v1/delays"
         eventually(lambda: len(shuffler.http.get(delays, headers=ADMIN).json()) == 2)
         assert "will be sent again: cannot reach" in shuffler.take_errors()
@@ -198,6 +210,7 @@ def test_rounds_close_on_schedule_and_wait_for_the_collector(here):
             wait_for(collector, round)
             assert held(collector.tally(round)) == [round % 200]
         shuffler.take_errors()
+        assert "30 days ahead" in collector.take_errors()  # as it seems, after its outage
 
 
 def test_a_new_shuffler_goes_on_from_the_collectors_round(here):

@@ -67,4 +67,7 @@ def _encode(counters: Ints) -> bytes:
 
 
 def _decode(stored: bytes) -> Ints:
-    return np.frombuffer(zlib.decompress(stored[1:]), f"<u{stored[0]}").astype(np.int64)
+    try:
+        return np.frombuffer(zlib.decompress(stored[1:]), f"<u{stored[0]}").astype(np.int64)
+    except (zlib.error, TypeError, ValueError):
+        raise sqlite3.DatabaseError("a round's stored counts are damaged") from None

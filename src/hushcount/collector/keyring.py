@@ -28,11 +28,15 @@ def read_keys(paths: Sequence[Path]) -> list[PrivateKey]:
 def keys_in_use(database: Database, paths: Sequence[Path] | None) -> list[PrivateKey]:
     """Those at these paths; or with None, those of the last start."""
     given = None if paths is None else json.dumps([str(path.absolute()) for path in paths])
-    before = json.loads(database.setting("keys") or "[]")
-    now = json.loads(database.option("keys", given) or "[]")
+    before = database.saved("keys", _paths) or []
+    now = database.option("keys", given, _paths) or []
     for path in before if now else ():
         if path not in now:
             warn(
                 f"{path} is no longer a key, so any reports that are sealed for it will be rejected"
             )
-    return read_keys([Path(path) for path in now])
+    return read_keys(now)
+
+
+def _paths(text: str) -> list[Path]:
+    return [Path(path) for path in json.loads(text)]

@@ -13,6 +13,7 @@ from hushcount.collector.parsing import parse
 from hushcount.collector.series import Trends
 from hushcount.collector.store import Counts
 from hushcount.serving import server
+from hushcount.serving.database import explaining
 from hushcount.serving.problems import ProblemError
 from hushcount.serving.state import Service
 from hushcount.serving.tokens import Tokens
@@ -44,7 +45,10 @@ class Collector(Service[Counts]):
 def serve(setup: server.Setup, retain: int | None, key_paths: Sequence[Path] | None) -> None:
     """An option that is None stays as it was at the last start."""
     read_keys(key_paths or [])  # before anything is stored
-    with server.started(setup, Counts, retain=retain) as (store, listener):
+    with (
+        explaining(setup.folder),
+        server.started(setup, Counts, retain=retain) as (store, listener),
+    ):
         keys = keys_in_use(store.database, key_paths)
         tokens = Tokens(store.database, ["admin", "upload"], setup.show)
         collector = Collector(store, tokens, setup.timeout)

@@ -9,6 +9,7 @@ import secrets
 import sqlite3
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from hushcount.base.arrays import spans
+from hushcount.base.errors import whole
 from hushcount.base.origin import Origin
 from hushcount.collector import counts, schema
 from hushcount.collector.opening import Opened
@@ -30,6 +32,10 @@ from hushcount.wire import pack_reports
 _DIGESTS_AT_ONCE = 2_500  # each may bring a page into memory
 
 
+def _rounds_kept(text: str) -> int:
+    return whole("retain", int(text), 0, 10**9)
+
+
 class Counts(Store):
     """`tally` may be called from any thread."""
 
@@ -40,9 +46,8 @@ class Counts(Store):
         self, folder: Path, grace_hours: float | None = None, retain: int | None = None
     ) -> None:
         super().__init__(folder, grace_hours)
-        self.retain = int(
-            self.database.option("retain", None if retain is None else str(retain)) or 0
-        )
+        given = None if retain is None else str(retain)
+        self.retain = self.database.option("retain", given, _rounds_kept) or 0
         if self.database.setting("identity") is None:
             self.database.set("identity", secrets.token_bytes(16))
         self._identity = self.database.setting("identity")
@@ -113,8 +118,9 @@ class Counts(Store):
     def _prune(self, served: Served) -> None:
         """Keep the newest closed rounds. They are counted, so a wrong clock cannot erase them all."""
         query = """SELECT round FROM rounds WHERE survey = ? AND closed AND slot IS NULL AND n > 0
-            ORDER BY round DESC LIMIT 1 OFFSET ?"""
-        newest_old = self._db.execute(query, [served.number, self.retain]).fetchone()
+            AND round <= ? ORDER BY round DESC LIMIT 1 OFFSET ?"""
+        begun = self.calendar.last_begun(served)  # a wrong clock may have let later rounds in
+        newest_old = self._db.execute(query, [served.number, begun, self.retain]).fetchone()
         if newest_old is None:
             return
         old = "SELECT round FROM rounds WHERE survey = ?1 AND round <= ?2 AND slot IS NULL"
@@ -186,6 +192,7 @@ class Counts(Store):
         survey = served.survey
         counters = np.zeros(survey.mechanism.counters, np.int64)
         total, origin = 0, Origin()
+        sources: set[str] = set()  # kept apart, or each round would copy all those before it
         for round in rounds:
             with self.database.snapshot() as db:
                 query = "SELECT n, slot FROM rounds WHERE survey = ? AND round = ?"
@@ -194,10 +201,11 @@ class Counts(Store):
                 if slot is not None:
                     counters += counts.journal(db, survey, slot).counters
                 own = self._origin(db, served, round, n)
-            origin = origin.joined(own, total, n)
+            sources |= own.files
+            origin = origin.joined(replace(own, files=frozenset()), total, n)
             total += n
         tally = Tally(survey)
-        tally.absorb(counters, total, origin)
+        tally.absorb(counters, total, replace(origin, files=frozenset(sources)))
         return tally
 
     def _origin(self, db: sqlite3.Connection, served: Served, round: int, n: int) -> Origin:

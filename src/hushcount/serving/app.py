@@ -24,6 +24,7 @@ _PUBLIC = re.compile(
 _TAKES_GZIP = re.compile(r"gzip(?!\s*;\s*q=0(\.0*)?\s*(,|$))")
 SURPLUS = "surplus"  # in the state of a request whose connection is past the limit
 TOO_MANY = "too many connections are open"
+_ONE_UPLOAD = 2**12  # bytes
 _CORS = [(b"access-control-allow-origin", b"*"), (b"access-control-expose-headers", b"Retry-After")]
 
 
@@ -66,6 +67,8 @@ def _public(service: Service[Any]) -> APIRouter:
     async def healthz() -> dict[str, str]:
         if service.writer.trouble:
             raise ProblemError(503, service.writer.trouble)
+        if service.buffered > uploads.MAX_BUFFERED - _ONE_UPLOAD:
+            raise ProblemError(503, "too many uploads are in progress")
         return {"status": "ok"}
 
     routes.put(

@@ -32,6 +32,29 @@ def check_servable(survey: Survey) -> None:
         )
 
 
+def check(database: Database) -> None:
+    """Refuse damage to what a start reads. The other tables can be too large to check each time."""
+    db = database.connection
+    for table in ("settings", "surveys", "definitions", "rounds"):
+        (verdict,) = db.execute(f"PRAGMA integrity_check({table})").fetchone()
+        if verdict != "ok":
+            raise database.damaged(f"the table `{table}` fails SQLite's check")
+    for survey_id, *numbers in db.execute("SELECT id, round, retired FROM surveys"):
+        if not (isinstance(survey_id, str) and all(map(_is_count, numbers))):
+            raise database.damaged("a row of the table `surveys` is not valid")
+    for row in db.execute("SELECT * FROM rounds"):
+        survey, round, *others = row
+        filled = [value for value in others if value is not None]
+        if not all(map(_is_count, [survey, round, *filled])):
+            raise database.damaged("a row of the table `rounds` is not valid")
+    if db.execute("SELECT 1 FROM settings WHERE typeof(value) != 'blob'").fetchone():
+        raise database.damaged("a row of the table `settings` is not valid")
+
+
+def _is_count(value: object) -> bool:
+    return isinstance(value, int) and 0 <= value < 2**62
+
+
 def enter(database: Database, survey: Survey, first_round: int) -> None:
     """Store a survey, unless it is there."""
     db = database.connection
@@ -57,7 +80,7 @@ def stored_ids(database: Database) -> list[str]:
 def load(database: Database, survey_id: str) -> Survey:
     query = "SELECT json FROM definitions JOIN surveys ON survey = number WHERE id = ?"
     row = database.connection.execute(query, [survey_id]).fetchone()
-    if row is None:
+    if row is None or not isinstance(row[0], str):
         raise HushcountError("the database lacks that survey's file, so serve it once")
     survey = Survey.from_json(row[0])
     if survey.id != survey_id:

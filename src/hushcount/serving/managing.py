@@ -1,4 +1,4 @@
-"""The admin's routes that both servers have: surveys, rounds and metrics."""
+"""The admin's routes that both servers have: surveys, rounds, the clock and metrics."""
 
 import asyncio
 from typing import Annotated, Any
@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict
 
 from hushcount.base.errors import HushcountError
 from hushcount.serving.catalogue import Served, check_servable
+from hushcount.serving.clock import date_and_time
 from hushcount.serving.problems import ProblemError, documented
 from hushcount.serving.reading import ASKER
 from hushcount.serving.state import Service
@@ -49,6 +50,12 @@ class StoredRound(BaseModel):
     date: str | None
     n: int
     open: bool
+
+
+class Time(BaseModel):
+    system: str
+    reckoned: str
+    trusted: bool
 
 
 def guarded(service: Service[Any], role: str) -> APIRouter:
@@ -124,6 +131,21 @@ def router(service: Service[Any]) -> APIRouter:
         survey = service.served(id).survey
         return OpenRound(round=await writer.call(store.close_round, survey, closing or None))
 
+    @routes.get("/v1/clock")
+    async def clock() -> Time:
+        """The system's time, the server's own reckoning, and whether they agree."""
+        return Time(
+            system=date_and_time(store.clock.system()),
+            reckoned=date_and_time(store.clock.reckoned()),
+            trusted=store.clock.is_trusted(),
+        )
+
+    @routes.post("/v1/clock")
+    async def trust_clock() -> Time:
+        """Confirm that the system's clock is right. Rounds that are over by it then close."""
+        await writer.call(store.trust_clock)
+        return await clock()
+
     @routes.get(
         "/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}}
     )
@@ -131,10 +153,12 @@ def router(service: Service[Any]) -> APIRouter:
         """Prometheus counters, since the process started."""
         stored = {id: writer.stored[id] for id in store.served}
         current = {id: store.calendar.current(served) for id, served in store.served.items()}
+        times = {"system": int(store.clock.system()), "reckoning": int(store.clock.reckoned())}
         families = (
             _family("uploads_total", "counter", "Uploads answered.", "status", service.answers),
             _family("reports_total", "counter", "Reports stored.", "survey", stored),
             _family("open_round", "gauge", "The open round.", "survey", current),
+            _family("time_seconds", "gauge", "The time, since 1970.", "by", times),
         )
         return Response("".join(families), media_type="text/plain; version=0.0.4")
 

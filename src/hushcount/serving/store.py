@@ -7,23 +7,26 @@ in the pages that stay. Nothing lives only in memory, so a crash leaves nothing 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from math import inf
 from pathlib import Path
 from typing import Any, ClassVar
 
 from hushcount.base.errors import HushcountError, warn
 from hushcount.base.limits import MAX_REPORTS
-from hushcount.base.schedule import HOUR
+from hushcount.base.schedule import HOUR, Schedule
 from hushcount.serving import catalogue, sets
-from hushcount.serving.calendar import Calendar, date_of
+from hushcount.serving.calendar import Attendance, Calendar, date_of
 from hushcount.serving.catalogue import Served
+from hushcount.serving.clock import Clock
 from hushcount.serving.database import Database, Schema
 from hushcount.serving.problems import ProblemError
 from hushcount.survey import Survey
 
 ROUND_COLUMNS = ("slot INTEGER", "closed INTEGER NOT NULL DEFAULT 0")
+_ROOM = 2**20  # bytes that must fit, besides its reports, for an upload to be deemed storable
 
 
 @dataclass(frozen=True)
@@ -62,8 +65,11 @@ class Store(ABC):
     def __init__(self, folder: Path, grace_hours: float | None = None) -> None:
         self.database = Database(folder, self.schema)
         self._db = self.database.connection
-        grace = self.database.option("grace", None if grace_hours is None else repr(grace_hours))
-        self.calendar = Calendar(None if grace is None else float(grace) * HOUR)
+        catalogue.check(self.database)
+        given = None if grace_hours is None else repr(grace_hours)
+        self.clock = Clock(self.database)
+        self.calendar = Calendar(self.database.option("grace", given, _seconds), self.clock)
+        self._next_hearing = self.clock.running()
         self.served: dict[str, Served] = {}  # oldest first; replaced, never changed
 
     def close(self) -> None:
@@ -108,6 +114,7 @@ class Store(ABC):
                 warn(f"{self.database.path} holds survey {survey_id}, which is not served: {error}")
             else:
                 self.served[survey_id] = catalogue.look_up(self.database, survey)
+        self.calendar.begin(self._attendance())
 
     def _enter(self, survey: Survey, first_round: int) -> None:
         catalogue.enter(self.database, survey, first_round)
@@ -198,6 +205,12 @@ class Store(ABC):
         served = self.served[survey.id]
         target = expected or self.calendar.current(served)
         with self._changing(survey):
+            if target in self.calendar.window(served) and target > self.calendar.last_begun(served):
+                raise ProblemError(
+                    409,
+                    f"round {target} may not have begun, since the server's clock is in doubt; "
+                    "set the clock, or if it is right, confirm it with POST /v1/clock",
+                )
             self._check_open(served, target)
             earlier = [] if expected else [r for r in self._open_rounds(served) if r < target]
             for round in (*earlier, target):
@@ -229,6 +242,7 @@ class Store(ABC):
 
     def chores(self) -> list[Chore]:
         """What is due now. Whatever fails is offered again."""
+        self._tend_clock()
         expiries = [
             Chore(partial(self._expire, served, round))
             for served in self.served.values()
@@ -236,7 +250,43 @@ class Store(ABC):
             for round in self._open_rounds(served)
             if round < self.calendar.window(served).start
         ]
-        return [*expiries, Chore(partial(sets.purge, self._db))]
+        return [*expiries, Chore(partial(sets.purge, self._db)), Chore(self._save_time)]
+
+    def _schedules(self) -> list[Schedule]:
+        return [each.survey.schedule for each in self.served.values() if each.survey.schedule]
+
+    def _attendance(self) -> list[Attendance]:
+        query = "SELECT round, n FROM rounds WHERE survey = ? AND n > 0 ORDER BY round"
+        return [
+            Attendance(served.survey.schedule, dict(self._db.execute(query, [served.number])))
+            for served in self.served.values()
+            if served.survey.schedule
+        ]
+
+    def _tend_clock(self) -> None:
+        schedules = self._schedules()
+        if not schedules:  # so nothing depends on the time
+            self.clock.reckon(self.clock.system())
+            return
+        self.clock.slew(leeway=min(map(self.calendar.grace, schedules)) / 4)
+        self.clock.tell()
+        if not self.calendar.is_proven:
+            self.calendar.prove(self._attendance())
+        # Only hourly, or the log would show when the deciding upload came.
+        if self.clock.running() >= self._next_hearing:
+            self._next_hearing = self.clock.running() + HOUR
+            if not self.clock.is_trusted():
+                for survey in self._attendance():
+                    self.calendar.hear_devices(survey)
+
+    def _save_time(self) -> None:
+        if self._schedules():
+            self.clock.save()
+
+    def trust_clock(self) -> None:
+        """The operator says that the system's clock is right."""
+        self.clock.reckon(self.clock.system())
+        self._save_time()
 
     def _expire(self, served: Served, round: int) -> None:
         with self.database.transaction():
@@ -258,6 +308,15 @@ class Store(ABC):
                     results |= dict.fromkeys(own, problem)
         return [results[place] for place in range(len(uploads))]
 
+    def rehearse(self, upload: Upload | None) -> None:
+        """Fails as storing this upload would, or any if it is None. It stores nothing."""
+        room = _ROOM
+        if upload:
+            room += len(upload.reports) * upload.survey.mechanism.report_bits // 8
+            with self.database.transaction(keep=False), suppress(ProblemError):
+                self._add(self.served[upload.survey.id], upload.round, [upload])
+        self.database.try_writing(room)
+
     def _add(self, served: Served, round: int, uploads: list[Upload]) -> list[bool]:
         # A few long statements, since each call waits for the GIL once.
         slot, n = self._check_open(served, round)
@@ -274,6 +333,12 @@ class Store(ABC):
                 n += len(uploads[place].reports) * is_kept
             self._update(served, round, "n = ?", n)
         return counts
+
+
+def _seconds(hours: str) -> float:
+    if not 0 <= float(hours) < inf:
+        raise ValueError(hours)
+    return float(hours) * HOUR
 
 
 def check_room(n: int) -> None:

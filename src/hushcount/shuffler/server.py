@@ -10,6 +10,7 @@ from fastapi import APIRouter
 from hushcount.base.errors import HushcountError, whole
 from hushcount.base.web import Remote
 from hushcount.serving import server
+from hushcount.serving.database import explaining
 from hushcount.serving.managing import guarded
 from hushcount.serving.state import Service
 from hushcount.serving.tokens import VARIABLES, Tokens
@@ -66,7 +67,7 @@ def serve(setup: server.Setup, url: str, threshold: Threshold | None) -> None:
     """With no threshold, that of the last start holds."""
     collector = _collector(url)
     options = {"threshold": threshold, "first_round": partial(_first_round, collector, setup.show)}
-    with server.started(setup, Sealed, **options) as (store, listener):
+    with explaining(setup.folder), server.started(setup, Sealed, **options) as (store, listener):
         for served in store.served.values():
             least = store.min_batch(served.survey)
             setup.show(f"releasing {served.survey.id[:12]}… in batches of at least {least:,}")

@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict, dataclass
 from functools import cache
 
-from hushcount.base.errors import HushcountError
+from hushcount.base.errors import HushcountError, positive, probability, whole
 from hushcount.privacy.claim import DELTA, crowd_for
 from hushcount.serving.database import Database
 from hushcount.survey import Survey
@@ -34,5 +34,14 @@ _crowd_for = cache(crowd_for)
 
 def in_use(database: Database, given: Threshold | None) -> Threshold:
     """A restart without flags must not release smaller batches than before."""
-    stored = database.option("threshold", json.dumps(asdict(given)) if given else None)
-    return Threshold(**json.loads(stored or "{}"))
+    text = json.dumps(asdict(given)) if given else None
+    return database.option("threshold", text, _parsed) or Threshold()
+
+
+def _parsed(text: str) -> Threshold:
+    threshold = Threshold(**json.loads(text))
+    whole("the least batch", threshold.reports, 1, 2**40)
+    if threshold.epsilon is not None:
+        positive("epsilon", threshold.epsilon)
+        probability("delta", threshold.delta)
+    return threshold
