@@ -8,10 +8,11 @@ import click
 
 from hushcount.base.errors import probability, whole
 from hushcount.base.limits import MAX_REPORTS
+from hushcount.base.text import spelled_out
 from hushcount.cli.common import AsJson, Delta, SurveyPath, load_survey, progress
 from hushcount.cli.signature import Option
 from hushcount.privacy import audit as auditor
-from hushcount.privacy.shuffle import CAVEAT, shuffled_epsilon
+from hushcount.privacy.shuffle import caveat, central_epsilon
 from hushcount.results.terminal import rounded_up
 
 
@@ -30,7 +31,7 @@ def audit(
     central = (
         None
         if users is None
-        else shuffled_epsilon(survey, whole("users", users, 1, MAX_REPORTS), delta)
+        else central_epsilon(survey.mechanism, whole("users", users, 1, MAX_REPORTS), delta)
     )
     with progress("attacking"):
         result = auditor.audit(survey, values, trials=trials, confidence=confidence, seed=seed)
@@ -38,14 +39,19 @@ def audit(
         shuffled = (
             {}
             if central is None
-            else {"shuffled_epsilon": central, "delta": delta, "shuffled_epsilon_holds": CAVEAT}
+            else {
+                "shuffled_epsilon": central,
+                "delta": delta,
+                "shuffled_epsilon_holds": caveat(survey),
+            }
         )
         print(json.dumps(asdict(result) | {"passed": result.passed} | shuffled))
     else:
         print(f"Mechanism     {survey.mechanism}\n{result}")
         if central is not None:
+            holds = spelled_out(caveat(survey))
             print(
-                f"Shuffled      epsilon = {rounded_up(central)} at delta = {delta:g}, but {CAVEAT}"
+                f"Shuffled      epsilon = {rounded_up(central)} at delta = {delta:g}, but {holds}"
             )
     if not result.passed:
         raise click.exceptions.Exit(1)

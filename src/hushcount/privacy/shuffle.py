@@ -15,20 +15,35 @@ from math import ceil, exp, expm1, log, sqrt
 import numpy as np
 
 from hushcount.base.arrays import Floats
-from hushcount.base.errors import HushcountError, probability, whole
+from hushcount.base.errors import HushcountError, probability, warn, whole
 from hushcount.base.limits import MAX_REPORTS
 from hushcount.mechanisms.channel import Blanket, Channel
 from hushcount.survey import Survey, check_survey
 
-CAVEAT = "only with a trusted shuffler, which hides who sent which report"
+CAVEAT = "only with a trusted shuffler, which hides who sent which report, and for one round only"
+REMEMBERED = (
+    "with remember, a device repeats its report, so whoever sees several rounds can pick it out of "
+    "the crowd; over them, rely on the survey's own ε"
+)
 _POINTS = 2**16
 _ROUNDING = 1e-14  # above the error of a float64 FFT of a probability vector
 
 
 def shuffled_epsilon(survey: Survey, n: int, delta: float) -> float:
-    """An ε' such that n honest reports are (ε', delta)-private behind a trusted shuffler."""
+    """An ε' such that n honest reports are (ε', delta)-private behind a trusted shuffler.
+
+    That is for one round. With `remember` it says nothing of several, and a warning says so.
+    """
     check_survey(survey)
-    return central_epsilon(survey.mechanism, n, delta)
+    epsilon = central_epsilon(survey.mechanism, n, delta)
+    if survey.remember:
+        warn(f"this ε after shuffling holds for one round only: {REMEMBERED}")
+    return epsilon
+
+
+def caveat(survey: Survey) -> str:
+    """When the survey's ε after shuffling holds."""
+    return f"{CAVEAT}: {REMEMBERED}" if survey.remember else CAVEAT
 
 
 def central_epsilon(mechanism: Channel, n: int, delta: float) -> float:
