@@ -10,11 +10,11 @@ from hushcount.base.errors import HushcountError, TooFewError, flag
 from hushcount.base.text import printable, spelled_out
 from hushcount.results import terminal
 from hushcount.results.estimate import Estimate
+from hushcount.results.ratios import FEW_NUMBERS
 from hushcount.results.result import Result, Section
 from hushcount.results.shown import Saved
 from hushcount.results.subject import Subject
 from hushcount.results.summary import Figures, Summary, summary_facts, summary_pairs, summary_text
-from hushcount.results.units import COUNT
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -25,19 +25,26 @@ _TOO_FEW = "too few reports with a number to tell their mean from noise"
 
 @dataclass(frozen=True)
 class Ratio:
-    """A mean on the range 0 to 1, and the share of users with no value."""
+    """A mean on the range 0 to 1."""
 
     mean: float
     variance: float
     population_variance: float
-    missing: float
-    missing_variance: float
+    is_borderline: bool  # whether the users who gave a number only just stand clear of the noise
 
 
 class Average(Saved):
-    def __init__(self, subject: Subject, low: float, high: float, ratio: Ratio | None) -> None:
+    def __init__(
+        self,
+        subject: Subject,
+        low: float,
+        high: float,
+        ratio: Ratio | None,
+        missing: Estimate | None,
+    ) -> None:
         super().__init__(subject)
-        self._low, self._high, self._ratio = low, high, ratio
+        self._low, self._high = low, high
+        self._ratio, self._missing = ratio, missing
 
     def _known(self) -> Ratio:
         if self._ratio is None:
@@ -53,8 +60,9 @@ class Average(Saved):
     @property
     def missing(self) -> Estimate:
         """How many users gave no number."""
-        ratio = self._known()
-        return Estimate(self.n * ratio.missing, self.n * sqrt(ratio.missing_variance), unit=COUNT)
+        if self._missing is None:
+            raise TooFewError("there are too few reports to tell a count from noise; collect more")
+        return self._missing
 
     def figures_of(self, wanted: Figures, population: bool) -> Summary:
         if wanted.quantiles or wanted.limits:
@@ -64,15 +72,20 @@ class Average(Saved):
         return {"mean": self.mean(population=population)}
 
     def _summary(self) -> Summary:
-        if self._ratio is None:
-            return {}
-        return {"mean": self.mean(population=self.population), "users with no value": self.missing}
+        summary = {}
+        if self._ratio is not None:
+            summary["mean"] = self.mean(population=self.population)
+        if self._missing is not None:
+            summary["users with no value"] = self._missing
+        return summary
 
     @property
     def remarks(self) -> list[str]:
         remarks = [f"Values beyond {self._low:g} and {self._high:g} count as those ends."]
         if self._ratio is None:
             remarks.append(f"There are {_TOO_FEW}.")
+        elif self._ratio.is_borderline:
+            remarks.append(FEW_NUMBERS)
         return remarks + super().remarks
 
     def top(self, m: int = 10) -> Self:

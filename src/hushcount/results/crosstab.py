@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hushcount.base.arrays import Array, Ints
-from hushcount.results import sections
+from hushcount.base.arrays import Array, Floats, Ints
+from hushcount.results import denoise, sections
+from hushcount.results.bins import Bins
 from hushcount.results.heat import Heat, heat_of
 from hushcount.results.labels import Labels
 from hushcount.results.result import Section
@@ -107,6 +108,13 @@ class CrossTab(_Mapped, Slice):
         if self.within is None:
             return _CrossShares(self, self.estimates, population)
         return super().shares(population=population)
+
+    def _projected(self) -> Floats:
+        labels = self.all_labels
+        assert isinstance(labels, Crossed)
+        numbers = [axis for axis, part in enumerate(labels.parts) if isinstance(part, Bins)]
+        size = self.n if self.within is None else round(float(self.within.cells.counts.sum()))
+        return denoise.project_table(self.all_figures.reshape(labels.shape), size, numbers).ravel()
 
     def brief(self, m: int) -> "CrossTab":
         return self

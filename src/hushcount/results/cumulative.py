@@ -10,9 +10,10 @@ from math import sqrt
 import numpy as np
 
 from hushcount.base.arrays import Floats
+from hushcount.results import denoise
 from hushcount.results.estimate import Estimate
 from hushcount.results.intervals import deviations
-from hushcount.results.slices import Linear, check_size, ratio_variance
+from hushcount.results.ratios import Group, Linear
 from hushcount.results.units import NUMBER, SHARE
 
 
@@ -66,24 +67,20 @@ class Quantile(Estimate):
 
 class Cumulative:
     def __init__(self, edges: Floats, cells: Linear) -> None:
-        self.edges, self._cells = edges, cells
-        self._bins = slice(len(edges) - 1)
-        self._size = check_size(cells, "the group that gave a number", self._bins)
-        self._shares = cells.counts[self._bins] / self._size
+        self.edges = edges
+        bins = slice(len(edges) - 1)
+        self.group = Group(cells, bins)
+        self.group.check_size("the group that gave a number")
+        self._shares = cells.counts[bins] / self.group.size
         self._at_edges: dict[tuple[int, bool], Estimate] = {}
 
     @cached_property
     def rising(self) -> Floats:
         """The share below each edge, made to rise from 0 to 1."""
-        curve = np.clip(np.r_[0, np.cumsum(self._shares)[:-1], 1], 0, 1)
-        from_left = np.maximum.accumulate(curve)
-        from_right = np.minimum.accumulate(curve[::-1])[::-1]
-        curve = (from_left + from_right) / 2
-        curve[[0, -1]] = 0, 1
-        return np.asarray(curve)
+        return denoise.rising(self._shares)
 
     def _average(self, values: Floats, population: bool) -> tuple[float, float]:
-        variance = ratio_variance(self._cells, self._bins, values, population)
+        variance = self.group.variance(values, population)
         return float(values @ self._shares), sqrt(variance)
 
     def mean(self, population: bool) -> BinnedMean:

@@ -46,6 +46,6 @@ def curve_of(bins: Bins, cumulative: Cumulative, level: float, population: bool)
         high.tolist(),
         [bins.edge_text(edge) for edge in edges],
         list(range(0, runs + 1, step)),
-        f"Bars are the share of users in each range. The curve is the share below each value, "
-        f"with its {100 * level:g}% band.",
+        f"Bars are the share of users in each range; noise can make one negative. The curve is the "
+        f"share below each value, with its {100 * level:g}% band.",
     )

@@ -20,6 +20,49 @@ def project(counts: Floats, n: int, complete: bool) -> Floats:
     return np.asarray(np.maximum(counts - (cut if complete else max(cut, 0)), 0))
 
 
+def rising(shares: Floats) -> Floats:
+    """The running total of shares along the last axis, made to rise from 0 to 1.
+
+    If the running total is everywhere within d of a rising curve, so are its greatest value so far,
+    its least value to come, and their mean. So the largest error cannot grow.
+    """
+    curve = np.zeros((*shares.shape[:-1], shares.shape[-1] + 1))
+    curve[..., 1:] = np.clip(np.cumsum(shares, axis=-1), 0, 1)
+    curve[..., -1] = 1
+    greatest_so_far = np.maximum.accumulate(curve, axis=-1)
+    least_to_come = np.minimum.accumulate(curve[..., ::-1], axis=-1)[..., ::-1]
+    return (greatest_so_far + least_to_come) / 2
+
+
+def share_out(bins: Floats, users: Floats | float) -> Floats:
+    """So many users, dealt to a number's bins (the last axis) by their rising cumulative share.
+
+    `project` would take the same amount from every bin, and those errors add up along the bins.
+    """
+    totals = bins.sum(axis=-1, keepdims=True)
+    even = np.full(bins.shape, 1 / bins.shape[-1])
+    shares = np.divide(bins, totals, out=even, where=totals > 0)
+    return np.asarray(np.diff(rising(shares)) * np.expand_dims(users, -1))
+
+
+def project_table(table: Floats, n: int, numbers: list[int]) -> Floats:
+    """Non-negative counts that sum to n. The axes in `numbers` are bins, and then the missing.
+
+    The table is first made consistent without its last number. Each count of that is then shared
+    out along the number, so that within it the cumulative share's largest error does not grow.
+    """
+    if not numbers:
+        return project(table.ravel(), n, True).reshape(table.shape)
+    *others, number = numbers
+    cells = np.moveaxis(table, number, -1)
+    bins = cells[..., :-1]
+    users = project_table(np.asarray(cells.sum(axis=-1)), n, others)
+    surplus = cells.sum(axis=-1) - users
+    present = np.clip(bins.sum(axis=-1) - surplus / 2, 0, users)
+    absent = np.expand_dims(users - present, -1)
+    return np.moveaxis(np.concatenate([share_out(bins, present), absent], axis=-1), -1, number)
+
+
 def shrink(counts: Floats, null_variance: Floats, slope: float, step: float, n: int) -> Floats:
     """Each count's posterior mean, under the prior that best explains all of the counts.
 

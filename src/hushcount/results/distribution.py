@@ -18,10 +18,11 @@ from hushcount.results.cumulative import Cumulative
 from hushcount.results.curve import Curve, curve_of
 from hushcount.results.estimate import Estimate, no_interval
 from hushcount.results.histogram import Histogram
+from hushcount.results.ratios import FEW_NUMBERS, Linear
 from hushcount.results.result import Section
 from hushcount.results.shares import SharesOfCounts
 from hushcount.results.shown import Shown
-from hushcount.results.slices import Linear, SliceShares, Within
+from hushcount.results.slices import SliceShares, Within
 from hushcount.results.subject import Subject
 from hushcount.results.summary import Figures, Summary, summary_facts, summary_pairs, summary_text
 from hushcount.results.units import COUNT
@@ -55,8 +56,7 @@ class _Summarised(Shown):
         """How many users gave no number."""
         if not self.n:
             return Estimate(0.0, 0.0, unit=COUNT)
-        stderr = self._cells.variance(slice(-1, None), np.ones(1)) ** 0.5
-        return Estimate(float(self._cells.counts[-1]), stderr, unit=COUNT)
+        return self._cells.count(self._bins.count)
 
     def mean(self, *, population: bool = False) -> Estimate:
         """Of the users who gave a number, each taken at the middle of its bin."""
@@ -115,10 +115,17 @@ class _Summarised(Shown):
                 f"The {self._bins.count:,} bins can move the mean by a further {error:.2g}; the "
                 "other intervals allow for their width."
             )
+            if self._cumulative.group.is_borderline:
+                remarks.append(FEW_NUMBERS)
             if any(getattr(each, "may_be_beyond", False) for each in self._summary().values()):
                 remarks.append("A quantile that reaches an end bin may truly lie beyond the range.")
         elif not self.biased and self.chosen is None:
             remarks.append("There are too few reports for a mean or quantiles.")
+        elif self.method.startswith("denoised"):
+            remarks.append(
+                "Each bin was denoised on its own, so a sum of bins can be far off. For the "
+                "distribution's shape, make the counts consistent without denoising them."
+            )
         return remarks + super().remarks
 
     def facts(self, level: float) -> dict[str, Any]:
@@ -203,8 +210,8 @@ class Distribution(_Summarised, Histogram):
 
     def _projected(self) -> Floats:
         size = round(float(self._cells.counts.sum()))
-        with_missing = np.append(self.all_figures, self._cells.counts[-1])
-        return denoise.project(with_missing, size, True)[:-1]
+        present = np.clip(size - self._cells.counts[-1], 0, size)
+        return denoise.share_out(self.all_figures, present)
 
 
 class _Present(Bins):

@@ -68,7 +68,10 @@ class Histogram(Shown):
         return kept.top(len(kept))
 
     def consistent(self) -> Self:
-        """The nearest counts that are non-negative and sum to n. Closer to the truth, but biased."""
+        """The nearest counts that are non-negative and sum to n. Closer to the truth, but biased.
+
+        For a number's bins it is their cumulative share that is kept near.
+        """
         is_plain = self.method in (UNBIASED, "consistent")
         method = "consistent" if is_plain else "denoised and consistent"
         return self._with(method=method, all_figures=self._projected())

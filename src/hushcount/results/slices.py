@@ -2,58 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import sqrt
-from typing import Protocol
 
 import numpy as np
 
-from hushcount.base.arrays import Floats, Ints, Places
-from hushcount.base.errors import TooFewError
+from hushcount.base.arrays import Floats, Ints
 from hushcount.mechanisms.estimates import Estimates
 from hushcount.results import denoise
 from hushcount.results.histogram import Histogram
-from hushcount.results.intervals import sampling_of_total
 from hushcount.results.labels import Labels
+from hushcount.results.ratios import Group, Linear
 from hushcount.results.shares import SharesOfCounts
 from hushcount.results.subject import Subject
-
-_CLEAR = 3  # standard errors that a number of users must have, to be divided by
-
-
-class Linear(Protocol):
-    """Counts, with the variance of any weighted total of them among these users."""
-
-    @property
-    def n(self) -> int: ...
-
-    @property
-    def counts(self) -> Floats: ...
-
-    def variance(self, rows: Places, weights: Floats) -> float: ...
-
-
-def check_size(cells: Linear, noun: str, rows: slice = slice(None)) -> float:
-    """The users in those rows, if they stand clear of the noise."""
-    counts = cells.counts[rows]
-    size = float(counts.sum())
-    error = sqrt(cells.variance(rows, np.ones(len(counts)))) if cells.n else 0.0
-    if size <= _CLEAR * error:
-        raise TooFewError(
-            f"{noun} is too small to tell from noise: {size:,.0f} users, with a standard error of "
-            f"{error:,.0f}; collect more reports, or take a larger group"
-        )
-    return size
-
-
-def ratio_variance(cells: Linear, rows: slice, values: Floats, population: bool) -> float:
-    """Of the average of `values` over the users in those rows, to first order."""
-    counts = cells.counts[rows]
-    size = float(counts.sum())
-    centred = values - values @ counts / size
-    variance = cells.variance(rows, centred)
-    if population:
-        variance += sampling_of_total(centred, counts, cells.n)
-    return variance / size**2
 
 
 @dataclass(frozen=True)
@@ -87,7 +46,8 @@ class Slice(Histogram):
 
 class SliceShares(SharesOfCounts):
     def __init__(self, counts: Histogram, within: Within, population: bool) -> None:
-        super().__init__(counts, counts.estimates, population, float(within.cells.counts.sum()))
+        self._group = Group(within.cells)
+        super().__init__(counts, counts.estimates, population, self._group.size)
         remark = f"These are shares of the slice, which has about {self.base:,.0f} users."
         self.subject = replace(self.subject, remarks=(*self.subject.remarks, remark))
         self._within = within
@@ -102,6 +62,5 @@ class SliceShares(SharesOfCounts):
             cells, members = self._within.cells, self._within.members
             is_in = np.zeros(len(cells.counts))
             is_in[row if members is None else members[row]] = 1
-            variance = ratio_variance(cells, slice(None), is_in, self.population)
-            self._known[row, self.population] = variance
+            self._known[row, self.population] = self._group.variance(is_in, self.population)
         return self._known[row, self.population]

@@ -8,10 +8,10 @@ import numpy as np
 
 from hushcount.base.arrays import Array, Floats, Places, as_array
 from hushcount.base.errors import BadEntryError, HushcountError, quote, real
-from hushcount.mechanisms.estimates import KnownEstimates
 from hushcount.results.estimate import Estimate
 from hushcount.results.histogram import Histogram
 from hushcount.results.intervals import Grain, sampling_of_total
+from hushcount.results.known import KnownEstimates
 from hushcount.results.labels import Given
 from hushcount.results.slices import Slice, Within
 from hushcount.results.units import COUNT, NUMBER
@@ -78,7 +78,13 @@ class Addends:
         counts = np.array([total.value for total in totals])
         variances = np.array([total.stderr**2 for total in totals])
         estimates = self.histogram.estimates
-        known = KnownEstimates(counts, estimates.n, variances, estimates.step)
+        known = KnownEstimates(
+            counts=counts,
+            n=estimates.n,
+            variances=variances,
+            null_variances=variances,
+            jump=estimates.step,
+        )
         within = self.histogram.within if isinstance(self.histogram, Slice) else None
         if within is not None:
             within = Within(within.cells, [self.items[rows] for rows in members.values()])

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from hushcount.base.arrays import Array, Flags, Ints
-from hushcount.mechanisms.estimates import KnownEstimates
 from hushcount.questions.grids.axes import Axis
 from hushcount.questions.grids.pooling import Part
 from hushcount.questions.vocabulary import Vocabulary
 from hushcount.results.histogram import Histogram
+from hushcount.results.known import KnownEstimates
 from hushcount.results.labels import Labels
 from hushcount.results.subject import Subject
 
@@ -51,5 +51,4 @@ class Column(Vocabulary, ABC):
 
 
 def estimates_of(part: Part, rows: Ints | slice, whole: bool) -> KnownEstimates:
-    table, cells = part.table, part.cells[rows]
-    return KnownEstimates(table.counts[cells], table.n, table.variances[cells], table.step, whole)
+    return part.table.estimates(part.cells[rows], whole)

@@ -11,8 +11,8 @@ A view's users are a random sample of all users, and the variances count that to
 """
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
-from math import prod
+from functools import cached_property
+from math import prod, sqrt
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,10 @@ from hushcount.mechanisms.mechanism import Mechanism
 from hushcount.mechanisms.totals import second_moment_terms
 from hushcount.questions.grids.axes import Axis
 from hushcount.questions.grids.grid import Grid, Table
-from hushcount.results.intervals import sampling_of_total, sampling_variance
+from hushcount.results.estimate import Estimate
+from hushcount.results.intervals import Grain, sampling_of_total, sampling_variance
+from hushcount.results.known import KnownEstimates
+from hushcount.results.units import COUNT
 
 _FEWEST = 2  # users of a view, for its variance to show
 
@@ -61,6 +64,15 @@ class _View:
         )
         sampling = float(each**2 @ self.counts - (each @ self.counts) ** 2 / self.users)
         return max(noise + sampling, 0) / self.users / (self.users - 1)
+
+
+@dataclass(frozen=True)
+class _Noise:
+    """For each cell of a table."""
+
+    variance: Floats
+    null_variance: Floats  # if its users were elsewhere
+    slope: Floats  # what the first of them adds to that
 
 
 class Pool:
@@ -160,17 +172,38 @@ class Pooled:
         ]
         return self.n * max(steps, default=0)
 
+    def estimates(self, cells: Array, whole: bool = False) -> KnownEstimates:
+        return KnownEstimates(
+            counts=self.counts[cells],
+            n=self.n,
+            variances=self._noise.variance[cells],
+            null_variances=self._noise.null_variance[cells],
+            jump=self.step,
+            growth=float(self._noise.slope.max(initial=0)),
+            whole=whole,
+        )
+
     @cached_property
-    def variances(self) -> Floats:
+    def _noise(self) -> _Noise:
         """Of every count at once. That takes a view's cells to be alike, as spreading makes them."""
         if self._is_blind:
-            return np.full(len(self.counts), self.n**2 / 4)
-        sampled = reduce(np.add, (self._sampled(*each) for each in self._views)).ravel()
+            widest = np.full(len(self.counts), self.n**2 / 4)
+            return _Noise(widest, widest, np.zeros(len(self.counts)))
+        sampled, null, slope = np.zeros((3, len(self.counts)))
+        for view, coefficients in self._views:
+            noise = self._sampled(view, coefficients)
+            sampled += noise.variance.ravel()
+            null += noise.null_variance.ravel()
+            slope += noise.slope.ravel()
         known = sampling_variance(self.counts, self.n) * self.n / (self.n - 1)
-        return np.asarray(np.maximum(self.n**2 * sampled - known, 0))
+        variance = np.maximum(self.n**2 * sampled - known, 0)
+        null_variance = self.n**2 * null
+        # A negative estimate has the noise of an empty cell, and no less.
+        variance = np.where(self.counts < 0, null_variance, variance)
+        return _Noise(variance, null_variance, self.n * slope - 1)
 
-    def _sampled(self, view: _View, coefficients: Floats) -> Floats:
-        """The variance of the view's part of each share: Σ c·estimate, for that share's own c."""
+    def _sampled(self, view: _View, coefficients: Floats) -> _Noise:
+        """The noise of the view's part of each share: Σ c·estimate, for that share's own c."""
         levels = self._levels(view)
         parts = coefficients * self._even[self._up_to(levels)]
         # A cell's c depends only on the levels down to which it has the share's ancestors.
@@ -189,8 +222,21 @@ class Pooled:
         alone, pairs, with_own, own = second_moment_terms(
             view.mechanism.item_variances(), view.mechanism.outputs
         )
-        second = alone * total_of_squares + pairs * total**2 + with_own * total * mean
-        return np.asarray(np.maximum(second + own * mean_square - mean**2, 0) / (view.users - 1))
+
+        def variance(mean: Floats, mean_square: Floats) -> Floats:
+            second = alone * total_of_squares + pairs * total**2 + with_own * total * mean
+            spread = np.maximum(second + own * mean_square - mean**2, 0)
+            return np.asarray(spread / (view.users - 1))
+
+        # What a user adds to the two means by being in the cell, and not in one far from it.
+        farthest = (0,) * self._depth
+        to_mean = self._over_levels(parts) - parts[farthest]
+        to_square = self._over_levels(squares) - squares[farthest]
+        shares = self.counts.reshape(self.shape) / self.n
+        null_mean = mean - shares * to_mean
+        null_variance = variance(null_mean, mean_square - shares * to_square)
+        slope = (with_own * total - 2 * null_mean) * to_mean + own * to_square
+        return _Noise(variance(mean, mean_square), null_variance, slope / (view.users - 1))
 
     def variance(self, cells: Places, weights: Floats) -> float:
         """Of Σ weights·counts[cells], from each view's own reports."""
@@ -225,5 +271,17 @@ class Part:
     def counts(self) -> Floats:
         return self.table.counts[self.cells]
 
+    @property
+    def step(self) -> float:
+        return self.table.step
+
     def variance(self, rows: Places, weights: Floats) -> float:
         return self.table.variance(self.cells[rows], weights)
+
+    def count(self, row: int) -> Estimate:
+        rows = np.array([row])
+        cell = self.table.estimates(self.cells[rows])
+        # The reports show no noise in a cell that none of them happened to hit.
+        variance = max(self.variance(rows, np.ones(1)), float(cell.variances[0]))
+        grain = Grain(cell.step, cell.slope)
+        return Estimate(float(cell.counts[0]), sqrt(variance), unit=COUNT, grain=grain)

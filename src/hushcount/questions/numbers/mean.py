@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hushcount.base.arrays import Array, Floats
+from hushcount.base.arrays import Array, Floats, Ints
 from hushcount.base.errors import HushcountError
 from hushcount.mechanisms.channel import Channel
 from hushcount.mechanisms.choosing import Settings
@@ -22,7 +22,11 @@ from hushcount.questions.numbers.values import (
 from hushcount.questions.planner import Caps, OneDesign, Planner
 from hushcount.questions.question import Counted, Described, Question, check_automatic
 from hushcount.results.average import Average, Ratio
+from hushcount.results.estimate import Estimate
+from hushcount.results.intervals import Grain
+from hushcount.results.ratios import is_borderline, is_clear, widened
 from hushcount.results.totals import Addends
+from hushcount.results.units import COUNT
 
 # With two points, the share that is missing is as noisy as the mean. It is taken to be this many
 # standard errors smaller, and at least 0. That keeps three quarters of its variance out of the mean
@@ -91,59 +95,85 @@ class MeanQuestion(Numeric, Question):
     def estimate(self, counted: Counted, values: object, decoder: str) -> Average:
         if values is not None:
             self.addends(counted, values)
-        return Average(counted.subject, self.low, self.high, self._ratio(counted))
+        views = self.mechanism.split(counted.counters)
+        if min(view.sum() for view in views) < 2:
+            return Average(counted.subject, self.low, self.high, None, None)
+        points = _Points(self.mechanism, views)
+        return Average(counted.subject, self.low, self.high, points.ratio(), points.missing())
 
     def addends(self, counted: Counted, values: object) -> Addends:
         raise HushcountError("a survey of a Mean has no counts; for those, collect with Numbers")
 
-    def _ratio(self, counted: Counted) -> Ratio | None:
-        """None if there are too few reports."""
-        views = self.mechanism.split(counted.counters)
-        users = np.array([view.sum() for view in views])
-        if users.min() < 2:
-            return None
-        inner = self.mechanism.mechanisms[0]
-        shares = np.array(
-            [inner.estimate(v, int(v.sum()), None, "auto").counts / v.sum() for v in views]
-        )
-        chances = np.array(views) / users[:, None]
-        theta = float(inner.estimator.moments.theta)
 
-        def variance(weights: Floats) -> float:
-            """Of Σ weights·shares, from one sample of a population to the next."""
-            centred = weights - (weights * chances).sum(axis=1, keepdims=True)
-            return float((centred**2 * chances).sum(axis=1) @ (1 / (users - 1))) / theta**2
+class _Points:
+    """The share of each view's users at each point, and what follows from those."""
+
+    def __init__(self, mechanism: Rounding, views: list[Ints]) -> None:
+        inner = mechanism.mechanisms[0]
+        self._steps = mechanism.steps
+        self._users = np.array([view.sum() for view in views])
+        self._n = int(self._users.sum())
+        self._estimates = [inner.estimate(view, int(view.sum()), None, "auto") for view in views]
+        self._shares = np.array([each.counts / each.n for each in self._estimates])
+        self._theta = float(inner.estimator.moments.theta)
+        # A point that few reports hit by luck still has the noise of the stray ones.
+        strays = (1 - self._theta) / inner.k
+        self._chances = np.maximum(np.array(views) / self._users[:, None], strays)
 
         # Points run from -1/2 to 1/2, so that a missing value adds nothing to their sum.
-        steps = self.mechanism.steps
-        points = np.arange(steps + 1) / steps - 0.5
-        if steps == 1:
-            summed = np.array([points, points]) / 2
-            absent = np.array([-points, points])
+        self._points = points = np.arange(self._steps + 1) / self._steps - 0.5
+        if self._steps == 1:
+            self._summed = np.array([points, points]) / 2
+            self._absent = np.array([-points, points])
         else:
-            summed = np.array([[*points, 0]])
-            absent = np.array([[0.0] * len(points) + [1.0]])
-        missing, missing_variance = float((absent * shares).sum()), variance(absent)
-        taken = missing
-        if steps == 1:
-            taken = max(missing - _SHRINK * sqrt(missing_variance), 0)
-        if 1 - taken <= 3 * sqrt(missing_variance):
+            self._summed = np.array([[*points, 0]])
+            self._absent = np.array([[0.0] * len(points) + [1.0]])
+        self._missing = float((self._absent * self._shares).sum())
+
+    def _variance(self, weights: Floats) -> float:
+        """Of Σ weights·shares, from one sample of a population to the next."""
+        centred = weights - np.average(weights, 1, self._chances, keepdims=True)
+        by_view = (centred**2 * self._chances).sum(axis=1) / (self._users - 1)
+        return float(by_view.sum()) / self._theta**2
+
+    def missing(self) -> Estimate:
+        count = self._n * self._missing
+        if self._steps > 1:  # it is an item of its own
+            (items,) = self._estimates
+            variance = float(items.variance(np.array([self._steps + 1]))[0])
+            return Estimate(count, sqrt(variance), unit=COUNT, grain=Grain(items.step, items.slope))
+        sampling = max(self._missing * (1 - self._missing), 0) / self._n
+        variance = max(self._variance(self._absent) - sampling, 0)
+        return Estimate(count, self._n * sqrt(variance), unit=COUNT)
+
+    def ratio(self) -> Ratio | None:
+        """None if the users who gave a number do not stand clear of the noise."""
+        error = sqrt(self._variance(self._absent))
+        missing = self._missing
+        if self._steps == 1:
+            missing = max(missing - _SHRINK * error, 0)
+        present = 1 - missing
+        if not is_clear(present, error):
             return None
-        mean = float((summed * shares).sum()) / (1 - taken)
-        sampled = variance(summed + mean * absent)
-        if steps == 1 and not taken:
-            sampled = variance(summed) + _LEFT * mean**2 * missing_variance
+        mean = float((self._summed * self._shares).sum()) / present
+        sampled = self._variance(self._summed + mean * self._absent)
+        if self._steps == 1 and missing:
+            sampled += (_SHRINK * mean * error) ** 2  # the bias that shrinking brings
+        elif self._steps == 1:
+            sampled = self._variance(self._summed) + _LEFT * (mean * error) ** 2
 
         # Rounding hides how much the true values vary. This much they certainly do.
-        deviations = (points - mean) ** 2 @ shares[0, : steps + 1]
-        spread = max(deviations - (1 - taken) / (2 * steps) ** 2, 0) if steps > 1 else 0
-        n = counted.subject.n
+        spread = 0.0
+        if self._steps > 1:
+            deviations = (self._points - mean) ** 2 @ self._shares[0, :-1]
+            spread = max(deviations - present / (2 * self._steps) ** 2, 0)
+        among_these = max(sampled - spread / self._n, 0)
+        farthest = 0.5 + abs(mean)
         return Ratio(
             mean + 0.5,
-            max(sampled - spread / n, 0) / (1 - taken) ** 2,
-            sampled / (1 - taken) ** 2,
-            missing,
-            max(missing_variance - max(missing * (1 - missing), 0) / n, 0),
+            widened(among_these / present**2, present, error, farthest),
+            widened(sampled / present**2, present, error, farthest),
+            is_borderline(present, error),
         )
 
 

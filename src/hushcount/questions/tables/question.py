@@ -29,10 +29,17 @@ from hushcount.results.crosstab import Crossed, CrossTab
 from hushcount.results.histogram import Histogram
 from hushcount.results.labels import Labels
 from hushcount.results.overview import Overview
+from hushcount.results.ratios import Group
 from hushcount.results.result import Result
-from hushcount.results.slices import Within, check_size
+from hushcount.results.slices import Within
 from hushcount.results.subject import Subject
 from hushcount.results.totals import Addends
+
+_SMALL_SLICE = (
+    "This slice only just stands clear of the noise, perhaps by luck. Its counts may then be too "
+    "high, beyond their intervals: read them from the whole cross-tab. The intervals of its shares "
+    "are widened to hold."
+)
 
 
 @dataclass(frozen=True)
@@ -220,7 +227,10 @@ class TableQuestion(GridQuestion):
                 for column, cell in focus.held.items()
             ]
             topic += f", where {' and '.join(conditions)}"
-            check_size(part, f"the slice where {' and '.join(conditions)}")
+            group = Group(part)
+            group.check_size(f"the slice where {' and '.join(conditions)}")
+            if group.is_borderline:
+                subject = replace(subject, remarks=(*subject.remarks, _SMALL_SLICE))
         return replace(subject, topic=topic), part
 
     def _labels(self, shown: Table) -> Labels:

@@ -1,19 +1,44 @@
 CHARTS.summary = ({ summary }) =>
   holding("dl", "summary", summary.flatMap(([name, text]) => [element("dt", "", name), element("dd", "", text)]));
 
+/** Round percentages, evenly spaced, from at most the least share to at least the greatest, and 0. */
+function percentsAround(shares) {
+  const least = 100 * Math.min(0, ...shares);
+  const greatest = 100 * Math.max(...shares);
+  const finest = (greatest - least) / 5;
+  const power = 10 ** Math.floor(Math.log10(finest));
+  const step = [1, 2, 5, 10].map((factor) => factor * power).find((round) => round >= finest);
+  const first = Math.floor(least / step);
+  const last = Math.ceil(greatest / step);
+  return Array.from({ length: last - first + 1 }, (_, index) => Number(((first + index) * step).toPrecision(6)));
+}
+
+/** Bars and curve differ in scale many times over, so each has a plot and an axis of its own. */
 CHARTS.curve = (chart) => {
-  const { shares, below, low, high, edges, named, key } = chart;
+  const { shares, below, low, high, edges, named } = chart;
   const x = (edge) => (100 * edge) / shares.length;
-  const tallest = Math.max(...shares);
+  const across = named.map((edge) => [x(edge), edges[edge]]);
+  const titled = (className, title, shapes, up) =>
+    holding("div", className, [element("p", "quiet", title), plot(shapes, title, up, across)]);
+
+  const percents = percentsAround(shares);
+  const y = (percent) => (100 * (percent - percents[0])) / (percents.at(-1) - percents[0]);
   const bars = shares.map((share, run) => {
-    const height = (90 * Math.max(share, 0)) / tallest;
+    const top = y(100 * Math.max(share, 0));
+    const height = top - y(100 * Math.min(share, 0));
     const tip = drawing("title", {}, [`${edges[run]} to ${edges[run + 1]}: ${(100 * share).toFixed(1)}%`]);
-    return drawing("rect", { class: "run", x: x(run + 0.04), width: x(0.92), y: 100 - height, height }, [tip]);
+    return drawing("rect", { class: "run", x: x(run + 0.04), width: x(0.92), y: 100 - top, height }, [tip]);
   });
+  const barTicks = percents.map((percent) => [y(percent), `${percent}%`]);
+
   const points = (values) => values.map((value, edge) => [x(edge), 100 * value]);
   const band = drawing("path", { class: "band", d: `${pathOf([...points(high), ...points(low).reverse()])}Z` });
   const line = drawing("path", { class: "line", d: pathOf(points(below)) });
-  const percents = [0, 25, 50, 75, 100].map((percent) => [percent, `${percent}%`]);
-  const picture = plot([...bars, band, line], key, percents, named.map((edge) => [x(edge), edges[edge]]));
-  return holding("div", "", [picture, CHARTS.summary(chart)]);
+  const curveTicks = [0, 25, 50, 75, 100].map((percent) => [percent, `${percent}%`]);
+
+  return holding("div", "", [
+    titled("ranges", "Share in each range", bars, barTicks),
+    titled("cumulative", "Share below each value", [band, line], curveTicks),
+    CHARTS.summary(chart),
+  ]);
 };
