@@ -133,6 +133,8 @@ def estimate(
             table = results(total, most)
         except TooFewError:  # one small group must not fail the others
             table = shape.empty_table()
+        if pa.types.is_large_binary(pieces["_data"].type):
+            table = _with_large_text(table)
         group = pieces.select(range(len(keys))).take(np.zeros(len(table), np.int64))
         return pa.table(
             [*group.columns, *table.columns], [*group.column_names, *table.column_names]
@@ -144,6 +146,15 @@ def estimate(
     )
     decoded = pieces.groupBy(*(key.name for key in keys.values())).applyInArrow(decode, schema)
     return decoded.toDF(*keys, *shape.names)
+
+
+def _with_large_text(table: pa.Table) -> pa.Table:
+    """Under `useLargeVarTypes`, Spark sends the large types, and takes no others from a group."""
+    fields = [
+        field.with_type(pa.large_string()) if field.type == pa.string() else field
+        for field in table.schema
+    ]
+    return table.cast(pa.schema(fields))
 
 
 def _example(survey: Survey) -> Tally:

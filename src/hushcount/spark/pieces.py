@@ -42,8 +42,8 @@ def summed(pieces: DataFrame, groups: list[str]) -> DataFrame:
     def merge(same: pa.Table) -> pa.Table:
         if len(same) == 1:
             return same
-        total = _sum(same["_data"])
-        return same.slice(0, 1).set_column(len(groups) + 1, "_data", [[_packed(total)]])
+        total = pa.array([_packed(_sum(same["_data"]))], same["_data"].type)
+        return same.slice(0, 1).set_column(len(groups) + 1, "_data", total)
 
     return pieces.groupBy(*groups, "_piece").applyInArrow(merge, pieces.schema)
 
