@@ -32,7 +32,10 @@ def texts(values: Sequence[Any], plural: bool = False) -> pa.Array:
             raise BadEntryError(
                 f"value {quote(value)}", position, "holds a lone surrogate"
             ) from None
-    return pa.array(column, pa.binary())
+    array = pa.array(column, pa.binary())
+    if isinstance(array, pa.ChunkedArray):  # which Arrow makes of more than one array holds
+        raise HushcountError("one column holds over 2 GiB of text; save it as CSV")
+    return array
 
 
 def _is_fractions(values: Sequence[Any]) -> bool:
