@@ -8,7 +8,6 @@ import numpy as np
 
 from hushcount.base.arrays import Array, Ints, check_not_lazy, is_masked
 from hushcount.base.errors import BadEntryError, HushcountError, quote
-from hushcount.base.narrow import is_narrow
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -118,15 +117,11 @@ def column(values: Any) -> Column:
     if library == "pyarrow":
         return Column([_from_scalar(values)]) if hasattr(values, "as_py") else _from_arrow(values)
     if library == "pandas" and hasattr(values, "to_numpy") and hasattr(values, "shape"):
-        is_sparse = str(values.dtype).startswith("Sparse[float")  # which pandas would widen
-        values = values.to_numpy(values.dtype.subtype) if is_sparse else values.to_numpy()
+        values = values.to_numpy()
     if isinstance(values, np.ndarray):
         values = np.atleast_1d(values)
         if values.dtype.kind in "iufb" and not is_masked(values):
             return _of_numbers(values)
-        if is_narrow(values):  # `tolist` would widen them
-            masked = np.ma.getmaskarray(values)
-            return _of_numbers(np.where(masked, np.nan, np.asarray(values)))
         if values.dtype.kind == "M":
             values = values.astype("datetime64[us]")  # finer units would come out as integers
         return Column(values.tolist())

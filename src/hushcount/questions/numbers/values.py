@@ -26,6 +26,7 @@ MISSING_WORDS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "\\n")
 REQUIREMENT = ("not a number", "cast the column to a numeric type")
 _PLAIN = re.compile(PLAIN)
 _LOOKS_NUMERIC = re.compile(r"[-+−]?[.,]?[0-9][0-9.,'’\s]*(?:[eE][+-]?[0-9]+)?")
+_NUMERIC_TYPE = re.compile(r"(u?int|float|halffloat|double)[0-9]*($|\[)|sparse\[float|>f[24]")
 _NO_EDGES = np.array([math.nan])  # which no value equals
 _LONGEST = 400  # characters of a number
 _LARGEST = 1e150  # of a bound, so that squares stay finite
@@ -119,10 +120,12 @@ def _widened(array: Array, edges: Floats) -> Floats:
 def _numeric_array(values: Any) -> Array | None:
     """The values, if their type says that they are all numbers."""
     kind = str(getattr(values, "dtype", getattr(values, "type", ""))).lower()
-    if not re.match(r"(u?int|float|halffloat|double)[0-9]*($|\[)", kind) or is_masked(values):
+    if not _NUMERIC_TYPE.match(kind) or hasattr(values, "as_py") or np.ndim(values) != 1:
         return None
-    if hasattr(values, "as_py") or np.ndim(values) != 1:
-        return None
+    if is_masked(values):
+        return np.asarray(values.filled(np.nan)) if values.dtype.kind == "f" else None
+    if kind.startswith("sparse"):
+        return np.asarray(values, values.dtype.subtype)
     if hasattr(values, "isna"):  # pandas, whose missing values may be no floats
         own = np.dtype(getattr(values.dtype, "numpy_dtype", values.dtype))
         return np.asarray(values.to_numpy(own if own.kind == "f" else np.float64, na_value=np.nan))

@@ -24,13 +24,18 @@ def named_columns(values: Any, names: list[str]) -> list[Any]:
     if isinstance(values, np.ndarray) and values.dtype.names:
         return _picked(values, list(values.dtype.names), names)
     if hasattr(values, "to_dict") and hasattr(values, "index"):  # one row of pandas
-        # `to_dict` would widen a float32.
-        return _of_records([dict(zip(values.index, values.array, strict=True))], names)
+        return _of_records([_row_as_dict(values)], names)
     if isinstance(values, Iterable) and not isinstance(values, str | bytes):
         return _of_records(list(values), names)
     raise HushcountError(
         f"this survey takes a frame, a dict of columns or one device's dict, not {quote(values)}"
     )
+
+
+def _row_as_dict(row: Any) -> Any:
+    if hasattr(row, "array"):  # pandas' own `to_dict` would widen a float32
+        return dict(zip(row.index, row.array, strict=True))
+    return row.to_dict()
 
 
 def _is_column(value: object) -> bool:
