@@ -78,6 +78,7 @@ def test_denoised_bins_warn_against_their_sums():
     assert "far off" not in " ".join(raw.consistent().remarks)
 
 
+@pytest.mark.xdist_group("browser")
 @pytest.mark.parametrize("epsilon", [0.5, 8])
 def test_a_bar_on_the_page_reads_as_its_share(epsilon, tab, tmp_path):
     found = tally_of(hc.Survey(hc.Numbers(0, 64, bins=64), epsilon), VALUES).estimate()

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 import hushcount as hc
 from hushcount.base.errors import TooFewError
@@ -45,7 +46,6 @@ def holds(estimate, truth):
     [
         (NUMBERS, 8, 2000, 0),
         (NUMBERS, 8, 200, 2),
-        (MEAN, 8, 2000, 0),
         (MEAN, 0.5, 2000, 1800),
     ],
 )
@@ -55,6 +55,20 @@ def test_the_missing_are_counted_within_their_interval(question, epsilon, n, mis
     found = [tally.estimate().missing for tally in tallies(survey, counters)]
     assert sum(holds(each, missing) for each in found) >= ENOUGH
     assert min(each.stderr for each in found) > 0
+
+
+@pytest.mark.parametrize("missing", [0, 5, 200, 600, 1200, 1990])
+def test_whole_hits_cost_the_missing_no_coverage(missing):
+    """By enumeration: the hits on "missing" are the sum of two binomial counts."""
+    survey = hc.Survey(MEAN, 8)
+    own, stray = survey.mechanism.probabilities(-1)[[-1, 0]]
+    hits = np.arange(2001)
+    chances = np.convolve(binom.pmf(hits, missing, own), binom.pmf(hits, 2000 - missing, stray))
+    likely = np.flatnonzero(chances > 1e-5)
+    counters = np.zeros((len(likely), survey.mechanism.counters), np.int64)
+    counters[:, 0], counters[:, -1] = 2000 - likely, likely
+    held = [holds(tally.estimate().missing, missing) for tally in tallies(survey, counters)]
+    assert chances[likely] @ held > 0.94
 
 
 def luckiest(counters, is_missing, runs):
@@ -86,7 +100,7 @@ def test_a_number_holds_at_a_large_epsilon():
 def test_the_shares_of_a_slice_that_is_seen_by_luck_hold():
     survey = hc.Survey(hc.Questions({"a": 2, "b": 2}, tables=[("a", "b")]), 1)
     rare, common = {"a": [0], "b": [0]}, {"a": [1], "b": [1]}
-    # The expected reports of 320 such users, though there are but 100: luck of three errors.
+    # The slice has 100 users, all with b = 0. These are its reports if noise adds 110 to each cell.
     chances = [survey.mechanism.probabilities(cells) for cells in ([0, 0], [0, 1], [1, 0], [1, 1])]
     lucky = np.rint(np.array([210, 110, -110, 1790]) @ chances).astype(np.int64)
     (tally,) = tallies(survey, [lucky])

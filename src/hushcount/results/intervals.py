@@ -9,6 +9,7 @@ from hushcount.base.arrays import Floats
 from hushcount.base.errors import probability
 
 _FEW_HITS = 2.5  # a variance below this many hits is far from normal
+LUMPY_HITS = 25.0  # and below this, whole hits can still cost a lone count 3 points of coverage
 
 
 def deviations(level: float) -> float:
@@ -22,6 +23,7 @@ class Grain:
 
     step: float = 0.0  # what one hit adds to a figure
     slope: float = 0.0  # how the variance grows with the true figure
+    few_hits: float = _FEW_HITS  # below this variance, in hits, an interval allows for both
 
     def ends(self, figures: Floats, stderr: Floats, level: float) -> tuple[Floats, Floats]:
         reach = deviations(level)
@@ -29,7 +31,7 @@ class Grain:
         # Noise of only a hit or two is far from normal. It needs a continuity correction, and must
         # allow, as a score interval does, for figures whose noise is larger than the estimate's.
         lean = reach * self.slope / 2
-        few = np.flatnonzero(stderr < _FEW_HITS**0.5 * self.step)
+        few = np.flatnonzero(stderr < self.few_hits**0.5 * self.step)
         for end, sign in ((low, -1), (high, 1)) if few.size else ():
             rise = max(sign * lean, 0)
             spread = np.hypot(stderr[few], np.sqrt(rise * self.step / reach + rise**2))

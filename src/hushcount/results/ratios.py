@@ -15,6 +15,7 @@ from hushcount.results.estimate import Estimate
 from hushcount.results.intervals import deviations, sampling_of_total
 
 _CLEAR = 3  # standard errors that a number of users must have, to be divided by
+_SAFE = 7.5  # and from which luck plays no part in that. Found by simulation
 # At a large ε the noise is a few stray reports, and a variance from those that came can be far too
 # small. So some more are allowed for, as in Agresti and Coull's interval for a proportion.
 _UNSEEN_STRAYS = 2
@@ -31,22 +32,24 @@ def is_clear(size: float, size_error: float) -> bool:
 
 def is_borderline(size: float, size_error: float) -> bool:
     """Whether luck may be what took it past the refusal."""
-    return size < 2 * _CLEAR * size_error
+    return size < _SAFE * size_error
 
 
 def widened(variance: float, size: float, size_error: float, farthest: float) -> float:
     """An average's first-order variance, made to hold among the groups that are not refused.
 
-    It is as if the group were smaller: empty at the refusal, and as estimated at twice that size.
-    No 95% interval is made to reach further than `farthest`, the most that the average can be off.
+    Only a part of the size is trusted: none at the refusal, and all once it is safe. The noise is
+    shared among that part alone, and the rest may pull the average by as much as `farthest`, the
+    most that it can be off. No 95% interval is made to reach further than that.
     """
     if not is_borderline(size, size_error):
         return variance
-    widest = max(variance, (farthest / deviations(0.95)) ** 2)
+    widest = farthest / deviations(0.95)
     if not is_clear(size, size_error):
-        return widest
-    cautious_size = 2 * (size - _CLEAR * size_error)
-    return min(variance * (size / cautious_size) ** 2, widest)
+        return max(variance, widest**2)
+    trusted = (1 - _CLEAR * size_error / size) / (1 - _CLEAR / _SAFE)
+    stderr = sqrt(variance) / trusted + (1 - trusted) * widest
+    return max(variance, min(stderr, widest) ** 2)
 
 
 class Linear(Protocol):

@@ -23,7 +23,7 @@ from hushcount.questions.planner import Caps, OneDesign, Planner
 from hushcount.questions.question import Counted, Described, Question, check_automatic
 from hushcount.results.average import Average, Ratio
 from hushcount.results.estimate import Estimate
-from hushcount.results.intervals import Grain
+from hushcount.results.intervals import LUMPY_HITS, Grain, deviations
 from hushcount.results.ratios import is_borderline, is_clear, widened
 from hushcount.results.totals import Addends
 from hushcount.results.units import COUNT
@@ -141,7 +141,8 @@ class _Points:
         if self._steps > 1:  # it is an item of its own
             (items,) = self._estimates
             variance = float(items.variance(np.array([self._steps + 1]))[0])
-            return Estimate(count, sqrt(variance), unit=COUNT, grain=Grain(items.step, items.slope))
+            grain = Grain(items.step, items.slope, LUMPY_HITS)
+            return Estimate(count, sqrt(variance), unit=COUNT, grain=grain)
         sampling = max(self._missing * (1 - self._missing), 0) / self._n
         variance = max(self._variance(self._absent) - sampling, 0)
         return Estimate(count, self._n * sqrt(variance), unit=COUNT)
@@ -158,15 +159,16 @@ class _Points:
         mean = float((self._summed * self._shares).sum()) / present
         sampled = self._variance(self._summed + mean * self._absent)
         if self._steps == 1 and missing:
-            sampled += (_SHRINK * mean * error) ** 2  # the bias that shrinking brings
+            bias = _SHRINK * abs(mean) * error  # a 95% interval reaches that much further
+            sampled = (sqrt(sampled) + bias / deviations(0.95)) ** 2
         elif self._steps == 1:
             sampled = self._variance(self._summed) + _LEFT * (mean * error) ** 2
 
         # Rounding hides how much the true values vary. This much they certainly do.
         spread = 0.0
         if self._steps > 1:
-            deviations = (self._points - mean) ** 2 @ self._shares[0, :-1]
-            spread = max(deviations - present / (2 * self._steps) ** 2, 0)
+            squares = (self._points - mean) ** 2 @ self._shares[0, :-1]
+            spread = max(squares - present / (2 * self._steps) ** 2, 0)
         among_these = max(sampled - spread / self._n, 0)
         farthest = 0.5 + abs(mean)
         return Ratio(

@@ -38,7 +38,7 @@ from hushcount.results.totals import Addends
 _SMALL_SLICE = (
     "This slice only just stands clear of the noise, perhaps by luck. Its counts may then be too "
     "high, beyond their intervals: read them from the whole cross-tab. The intervals of its shares "
-    "are widened to hold."
+    "are widened."
 )
 
 
