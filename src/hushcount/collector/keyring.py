@@ -1,6 +1,9 @@
 """The private keys of a collector that takes sealed reports. The database holds only their paths."""
 
 import json
+import os
+import stat
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,12 +13,30 @@ from hushcount.sealing import PrivateKey
 from hushcount.serving.database import Database
 
 
+def _denial(path: Path) -> str:
+    """Who was denied, and why: a service seldom runs as the user who made its key."""
+    if sys.platform == "win32":
+        return "permission denied"
+    denied = f"permission denied to user {os.geteuid()}"
+    try:
+        status = path.stat()
+    except OSError:
+        return f"{denied}, who may not enter a folder on its path"
+    return (
+        f"{denied}, as it belongs to user {status.st_uid} and has mode "
+        f"{stat.S_IMODE(status.st_mode):04o}; give the collector's user a copy that only it can "
+        "read, or under systemd use LoadCredential="
+    )
+
+
 def read_keys(paths: Sequence[Path]) -> list[PrivateKey]:
     keys: dict[bytes, PrivateKey] = {}
     for path in paths:
         try:
             with path.open("rb") as file:
                 key = PrivateKey(file.read(2**16))
+        except PermissionError:
+            raise HushcountError(f"cannot read the key {path}: {_denial(path)}") from None
         except OSError as error:
             raise HushcountError(f"cannot read the key {path}: {reason(error)}") from None
         except HushcountError as error:

@@ -159,10 +159,6 @@ def _front(app: FastAPI) -> ASGIApp:
             }
             await Response(None, 204, allowed)(scope, receive, decorated)
         elif scope.get("state", {}).get(SURPLUS):
-            with suppress(TimeoutError):  # a peer that is still sending would miss the answer
-                async with asyncio.timeout(1):
-                    while (await receive()).get("more_body"):
-                        pass
             response = ProblemError(503, TOO_MANY).response()
             response.headers["Connection"] = "close"
             await response(scope, receive, decorated)
