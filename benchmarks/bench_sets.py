@@ -7,35 +7,36 @@ from pathlib import Path
 import numpy as np
 
 import hushcount as hc
+from hushcount.questions.several.sets import as_slots
 from hushcount.randomness import Source
 
 from harness import measure, table
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from flights import word_sets
+from flights import columns
 
 EPSILONS = (1, 3, 5)
-LABELS = 300
-MOST = 8
+MOST = 4
 TRIALS = 100
 
 
-def common_words():
-    """(the sets, with only the commonest words left in them; each word's holders)"""
-    holders = Counter(word for words in word_sets() for word in words)
-    truth = dict(holders.most_common(LABELS))
-    return [[word for word in words if word in truth] for words in word_sets()], truth
+def flight_sets():
+    """(each flight's origin, carrier, destination and punctuality; each label's holders)"""
+    frame = columns()[["origin", "carrier", "dest", "late"]]
+    sets = [[f"{name} {value}" for name, value in row.items()] for row in frame.to_dict("records")]
+    holders = Counter(label for labels in sets for label in labels)
+    return sets, dict(sorted(holders.items()))
 
 
 def errors(name, epsilon, sets, truth):
     """(√(MSE/n), the worst label's bias in standard errors, the % of its intervals that hold)"""
     survey = hc.Survey(hc.Several(list(truth), MOST), epsilon, mechanism=name)
-    items = survey.domain.items(sets)
+    slots = as_slots(survey.domain.items(sets), MOST, Source())
     holders = np.array(list(truth.values()))
     misses, held = [], []
     for _ in range(TRIALS):
         tally = hc.Tally(survey)
-        tally.add(survey.mechanism.randomize(items, Source()))
+        tally.add(survey.mechanism.randomiser.sample(slots, Source(), None))
         found = tally.estimate()
         low, high = found.interval()
         misses.append(found.counts - holders)
@@ -46,7 +47,7 @@ def errors(name, epsilon, sets, truth):
 
 
 def error_rows():
-    sets, truth = common_words()
+    sets, truth = flight_sets()
     for name in ("salted", "padded", "wheel"):
         error, bias, held = np.array([errors(name, e, sets, truth) for e in EPSILONS]).T
         yield f"`{name}`: √(MSE/n)", *(f"{figure:.3g}" for figure in error)

@@ -5,6 +5,8 @@ import resource
 import shutil
 import sqlite3
 from contextlib import closing
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -165,3 +167,13 @@ def test_reading_many_rounds_opens_the_database_once(here, monkeypatch):
     assert tally.n == len(tally.origin.files) == len(rounds)
     assert len(openings) == 1
     assert not (here / "hushcount.sqlite-wal").exists()
+
+
+def test_a_length_with_5000_leading_zeros_is_read(here):
+    with Service(here, hc.Survey(2, 1)) as service:
+        address = urlsplit(service.at(f"/rounds/1/uploads/{'0' * 32}"))
+        body = b'{"reports": [1]}'
+        headers = {"Content-Type": "application/json", "Content-Length": f"{len(body):05000}"}
+        with closing(HTTPConnection(address.netloc)) as connection:
+            connection.request("PUT", address.path, body, headers)
+            assert connection.getresponse().status == 201

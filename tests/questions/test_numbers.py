@@ -147,3 +147,9 @@ def test_few_reports_give_counts_and_no_mean():
 def test_refusals(make, message):
     with refused(message):
         make()
+
+
+def test_below_takes_a_float32_as_it_prints():
+    survey = hc.Survey(hc.Numbers(0, 1, bins=10), 8)
+    found = tally_of(survey, [0.65, 0.75] * 500).estimate()
+    assert found.below(np.float32(0.7)) == found.below(0.7)

@@ -2,8 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from math import sqrt
-from statistics import NormalDist
 
 import numpy as np
 
@@ -67,43 +65,6 @@ def tail(excess: Floats, variance: Floats, step: float) -> Floats:
     beyond = np.maximum(excess - step / 2, 0)
     wider = np.maximum(variance + step * beyond / 3, 1e-300)
     return np.asarray(ndtr(-beyond / np.sqrt(wider)))
-
-
-@dataclass(frozen=True)
-class KnownEstimates(Estimates):
-    """Counts whose variances have been worked out already, such as totals of groups."""
-
-    counts: Floats
-    n: int
-    variances: Floats
-    jump: float  # the most that one report adds to a count
-    whole: bool = False
-
-    @property
-    def complete(self) -> bool:
-        return self.whole
-
-    @property
-    def slope(self) -> float:
-        return 0.0
-
-    @property
-    def step(self) -> float:
-        return self.jump
-
-    def null_variance(self, rows: Ints) -> Floats:
-        return self.variances[rows]
-
-    def p_values(self) -> Floats:
-        return tail(self.counts, self.variances, self.step)
-
-    def noise_floor(self, risk: float) -> float:
-        """Where `tail` falls to that risk, for the noisiest count."""
-        if not self.n:
-            return 0.0
-        squared = NormalDist().inv_cdf(risk) ** 2
-        lean = squared * self.step / 6
-        return self.step / 2 + lean + sqrt(lean**2 + squared * self.variances.max(initial=0))
 
 
 @dataclass(frozen=True)

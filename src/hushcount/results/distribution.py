@@ -10,6 +10,7 @@ import numpy as np
 
 from hushcount.base.arrays import Floats
 from hushcount.base.errors import HushcountError, TooFewError, flag, probability, quote, real
+from hushcount.base.narrow import Narrow, as_printed
 from hushcount.base.text import spelled_out
 from hushcount.mechanisms.estimates import Estimates
 from hushcount.results import denoise, sections, terminal
@@ -70,6 +71,8 @@ class _Summarised(Shown):
         """The share of those users whose value is less than x."""
         if isnan(real(x)):
             raise HushcountError(f"x must be a number, not {quote(x)}")
+        if isinstance(x, Narrow) and float(x) not in self.edges:
+            x = as_printed(x)
         return self._unbiased().below(real(x), flag("population", population))
 
     def brief(self, m: int) -> Self:

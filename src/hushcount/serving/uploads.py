@@ -100,7 +100,7 @@ async def _store(service: Service[Any], request: Request) -> bool:
     kind = _media_type(headers)
 
     limit = MAX_BODY if trusted else min(4096 + 8 * survey.mechanism.report_bits, MAX_BODY)
-    if (declared := int(headers.get("content-length", 0))) > limit:
+    if (declared := _declared_length(headers)) > limit:
         raise _too_large(limit) if declared > MAX_BODY else needs_token()
     body = bytearray()  # as in `received`, whose context manager costs a few percent of the rate
     try:
@@ -140,6 +140,11 @@ def needs_token() -> ProblemError:
     return ProblemError(401, "more than one report, or a body of this size, needs the upload token")
 
 
+def _declared_length(headers: Headers) -> int:
+    """Python refuses thousands of digits, even zeros. The parser has refused any larger number."""
+    return int(headers.get("content-length", "").lstrip("0") or 0)
+
+
 def _too_large(limit: int) -> ProblemError:
     detail = f"the body is past the limit of {limit:,} bytes"
     return ProblemError(413, detail if limit >= MAX_BODY else f"{detail} without a token")
@@ -175,7 +180,7 @@ async def _by(deadline: float, request: Request) -> Message:
 @asynccontextmanager
 async def received(service: Service[Any], request: Request, limit: int) -> AsyncIterator[bytearray]:
     """A request's body, within the limits on size, speed and memory."""
-    if int(request.headers.get("content-length", 0)) > limit:
+    if _declared_length(request.headers) > limit:
         raise _too_large(limit)
     body = bytearray()
     try:
