@@ -13,8 +13,8 @@ import numpy as np
 import uvloop
 
 import hushcount as hc
-from hushcount.collector.store import Counts
-from hushcount.serving.store import Upload
+from hushcount.server.collector.store import Counts
+from hushcount.server.http.store import Upload
 
 from harness import EPSILON, K, clock, table, yardstick
 from servers import PACKED, get, load, put, running, single

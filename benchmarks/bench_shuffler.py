@@ -12,8 +12,8 @@ import uvloop
 
 import hushcount as hc
 from hushcount import sealing
-from hushcount.serving.store import Upload
-from hushcount.shuffler.store import Sealed
+from hushcount.server.http.store import Upload
+from hushcount.server.shuffler.store import Sealed
 
 from harness import EPSILON, K, clock, table
 from servers import PACKED, load, put, running, single

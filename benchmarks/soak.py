@@ -72,7 +72,7 @@ def soak(folder, kills):
     with socket.create_server(("127.0.0.1", 0)) as unused:
         port = unused.getsockname()[1]
     context, load = multiprocessing.get_context("forkserver"), Load(port)
-    context.set_forkserver_preload(["hushcount.cli", "hushcount.collector.server", "uvloop"])
+    context.set_forkserver_preload(["hushcount.cli", "hushcount.server.collector.server", "uvloop"])
 
     def started():
         process = context.Process(target=serve, args=[folder, port], daemon=True)

@@ -10,11 +10,11 @@ from random import Random
 import hushcount as hc
 from fuzz.material import SURVEYS, edit_json, reports_of, splice
 from hushcount import sealing
-from hushcount.collector import opening
-from hushcount.collector.opener import open_all
-from hushcount.serving.problems import ProblemError
-from hushcount.serving.uploads import JSON, PACKED
-from hushcount.shuffler.parsing import parse
+from hushcount.server.collector import opening
+from hushcount.server.collector.opener import open_all
+from hushcount.server.http.problems import ProblemError
+from hushcount.server.http.uploads import JSON, PACKED
+from hushcount.server.shuffler.parsing import parse
 from hushcount.wire import HEADER
 
 _AS_BYTES, _AS_JSON, _OPENED = range(3)

@@ -22,9 +22,9 @@ import pyarrow.parquet as pq
 import hushcount as hc
 from fuzz.material import edit_json, odd_number, splice
 from fuzz.workbook import sheet_of, workbook
-from hushcount.files.tables import Reader
-from hushcount.files.tables.flaws import find_flaws
-from hushcount.files.tables.model import FORMATS, Options
+from hushcount.ingest.flaws import find_flaws
+from hushcount.ingest.model import FORMATS, Options
+from hushcount.ingest.reader import Reader
 
 _TYPES = [
     *(pa.string(), pa.large_string(), pa.string_view(), pa.binary(), pa.binary(3), pa.bool_()),

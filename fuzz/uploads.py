@@ -9,9 +9,9 @@ import numpy as np
 import hushcount as hc
 from fuzz import wire
 from fuzz.material import SURVEYS, edit_json, reports_of, splice
-from hushcount.collector.parsing import parse
-from hushcount.serving.problems import ProblemError
-from hushcount.serving.uploads import JSON, PACKED
+from hushcount.server.collector.parsing import parse
+from hushcount.server.http.problems import ProblemError
+from hushcount.server.http.uploads import JSON, PACKED
 
 _IS_PACKED, _HAS_TOKEN = 1, 2
 _PIECES = [b"[", b"]", b"0,", b"[0],", b"9", b"e9", b"-", b"true", b"NaN", b"\0", b'"reports":[],']

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import hushcount as hc
 from hushcount.base.text import as_text, normal
-from hushcount.files.tables import Reader
-from hushcount.files.tables.model import Options
+from hushcount.ingest.model import Options
+from hushcount.ingest.reader import Reader
 
 VALUES = [
     "NA",

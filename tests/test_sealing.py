@@ -19,8 +19,8 @@ from hushcount.device import Device
 from clients.test_javascript import PACKAGE, needs_node, run
 from helpers import refused
 from questions.kinds import KINDS
+from server.shuffler.pair import KEY, pair, sealed, wait_for
 from service import Service
-from shuffler.pair import KEY, pair, sealed, wait_for
 
 SURVEYS = {
     "pgr": hc.Survey(22_000, 5),

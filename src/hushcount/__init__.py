@@ -3,19 +3,19 @@
 from hushcount.base.errors import HushcountError, HushcountWarning
 from hushcount.base.version import __version__ as __version__
 from hushcount.experiments.comparison import compare
-from hushcount.files import read_tally, write_reports, write_tally
 from hushcount.planning.plan import plan
 from hushcount.privacy.audit import audit
 from hushcount.privacy.shuffle import shuffled_epsilon
 from hushcount.questions.numbers.bins import Numbers
 from hushcount.questions.numbers.mean import Mean
+from hushcount.questions.questionnaire.arguments import Questions
 from hushcount.questions.several.question import Several
 from hushcount.questions.strings.question import Strings
-from hushcount.questions.tables.arguments import Questions
 from hushcount.results.change import change
 from hushcount.results.estimate import Estimate
 from hushcount.results.histogram import Histogram
 from hushcount.results.shares import Shares
+from hushcount.storage import read_tally, write_reports, write_tally
 from hushcount.survey import Survey
 from hushcount.tally import Tally, discover
 from hushcount.wire import pack_reports, unpack_reports

@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from hushcount.base.arrays import Bytes, Flags, Ints
-from hushcount.base.errors import whole
+from hushcount.base.errors import check_integer
 
 ONE = 2**64  # probabilities are integers over this
 
@@ -42,7 +42,9 @@ class Source:
         """The CSPRNG if `seed` is None. Otherwise a repeatable stream, which is not private."""
         if seed is None:
             return cls()
-        sequence = np.random.SeedSequence(whole("seed", seed, 0, 2**128), spawn_key=[stream])
+        sequence = np.random.SeedSequence(
+            check_integer("seed", seed, 0, 2**128), spawn_key=[stream]
+        )
         generator = np.random.PCG64(sequence)
         return cls(lambda n: generator.random_raw(-(-n // 8)).astype("<u8").tobytes()[:n])
 

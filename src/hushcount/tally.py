@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hushcount.base.arrays import Ints, integer_column
-from hushcount.base.errors import HushcountError, flag, quote, whole
+from hushcount.base.errors import HushcountError, check_integer, flag, quote
 from hushcount.base.exact import LOAD_THE_SAVED_SURVEY
 from hushcount.base.limits import MAX_REPORTS
 from hushcount.base.origin import MIXED, Origin
@@ -202,7 +202,7 @@ def addends_of(tally: Tally, values: object, question: object, where: object) ->
 def discover(tally: Tally, top: int = 100) -> Histogram:
     """The `top` commonest strings, or fewer if no more stand clear of the noise."""
     check_tally(tally)
-    return tally.survey.domain.discover(_counted(tally), whole("top", top, 1, 2**62))
+    return tally.survey.domain.discover(_counted(tally), check_integer("top", top, 1, 2**62))
 
 
 def overview(

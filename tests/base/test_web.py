@@ -9,13 +9,13 @@ import threading
 from contextlib import contextmanager, suppress
 
 import pytest
-from certificates import certificate
 
 import hushcount as hc
 from hushcount.base.web import Remote
 from hushcount.device import Device
 from hushcount.device.transport import Transport
 
+from certificates import certificate
 from clients.rogue import SURVEY, Rogue
 from service import TOKENS, Service, eventually
 

@@ -10,8 +10,8 @@ import pytest
 
 import hushcount as hc
 from hushcount.device import Device
-from hushcount.files.tables import Reader
-from hushcount.files.tables.model import Options
+from hushcount.ingest.model import Options
+from hushcount.ingest.reader import Reader
 
 from helpers import tally_of
 from questions.kinds import KINDS

@@ -313,7 +313,7 @@ def _routes(service):
 
 
 def route_facts(folder):
-    from shuffler.pair import pair
+    from server.shuffler.pair import pair
 
     with pair(folder, hc.Survey(2, 1)) as (collector, shuffler):
         return {"routes": _routes(collector), "shuffler routes": _routes(shuffler)}

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import hushcount as hc
-from hushcount.results.shortening import shortened
+from hushcount.render.shortening import shortened
 
 from helpers import refused, tally_of
 

@@ -73,7 +73,7 @@ def quote(value: object) -> str:
     return text if len(text) <= 70 else f"{text[:60]}…{text[-1]}"
 
 
-def whole(name: str, value: object, low: int, high: int) -> int:
+def check_integer(name: str, value: object, low: int, high: int) -> int:
     """`value` as an int from `low` to `high`. A float such as 1e6 counts as whole."""
     number = None
     if (isinstance(value, Integral) and not isinstance(value, bool)) or (

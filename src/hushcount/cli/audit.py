@@ -6,14 +6,14 @@ from typing import Annotated
 
 import click
 
-from hushcount.base.errors import probability, whole
+from hushcount.base.errors import check_integer, probability
 from hushcount.base.limits import MAX_REPORTS
 from hushcount.base.text import spelled_out
 from hushcount.cli.common import AsJson, Delta, SurveyPath, load_survey, progress
 from hushcount.cli.signature import Option
 from hushcount.privacy import audit as auditor
 from hushcount.privacy.shuffle import caveat, central_epsilon
-from hushcount.results.terminal import rounded_up
+from hushcount.render.terminal import rounded_up
 
 
 def audit(
@@ -31,7 +31,7 @@ def audit(
     central = (
         None
         if users is None
-        else central_epsilon(survey.mechanism, whole("users", users, 1, MAX_REPORTS), delta)
+        else central_epsilon(survey.mechanism, check_integer("users", users, 1, MAX_REPORTS), delta)
     )
     with progress("attacking"):
         result = auditor.audit(survey, values, trials=trials, confidence=confidence, seed=seed)

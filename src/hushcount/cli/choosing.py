@@ -10,7 +10,7 @@ from hushcount.cli.common import note
 from hushcount.cli.reading import Flags, read_whole
 from hushcount.cli.signature import Option
 from hushcount.questions.question import Question
-from hushcount.questions.tables.focus import conditions, named
+from hushcount.questions.questionnaire.focus import conditions, named
 from hushcount.results.labels import OTHER
 from hushcount.survey import Survey
 from hushcount.tally import Tally, addends_of
@@ -65,8 +65,8 @@ class Choice:
     def _by_group(
         self, path: Path, asked: Question, focus: dict[str, Any], with_other: bool
     ) -> Callable[[Tally], Any]:
-        from hushcount.files.groups import read_groups
-        from hushcount.files.tables.model import Options
+        from hushcount.ingest.groups import read_groups
+        from hushcount.ingest.model import Options
 
         options = Options(**self.reading)
         labels, groups = read_groups(path, options, self.group_column, asked.of_labels, note)

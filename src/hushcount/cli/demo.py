@@ -8,7 +8,7 @@ from hushcount.base.text import printable
 from hushcount.cli.common import AsJson, Epsilon, progress
 from hushcount.cli.signature import Option
 from hushcount.experiments.demo import run_demo
-from hushcount.results.terminal import table
+from hushcount.render.terminal import table
 
 _BAR = 30
 
@@ -31,8 +31,8 @@ def demo(
 ) -> None:
     """Count the words of Python's standard library, privately."""
     with progress("running the survey"):
-        from hushcount.results.bars import bars
-        from hushcount.results.canvas import picture_format, save
+        from hushcount.render.bars import bars
+        from hushcount.render.canvas import picture_format, save
 
         picture_format(output)
         result = run_demo(epsilon)

@@ -10,9 +10,9 @@ from hushcount.cli.signature import Option
 from hushcount.questions.labels.making import make_listing
 from hushcount.questions.numbers.bins import Numbers
 from hushcount.questions.numbers.mean import Mean
+from hushcount.questions.questionnaire.arguments import Questions
 from hushcount.questions.several.question import Several
 from hushcount.questions.strings.question import Strings
-from hushcount.questions.tables.arguments import Questions
 
 Range = tuple[float, float] | None
 
@@ -66,7 +66,7 @@ class Asked:
     def question(self) -> tuple[object, bool]:
         """One that is no list of labels; and whether its file asks for `other`."""
         if self.questions is not None:
-            from hushcount.files.questions import read_questions
+            from hushcount.ingest.question_files import read_questions
 
             return read_questions(self.questions, note)
         if self.numbers is not None:

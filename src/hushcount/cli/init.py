@@ -11,8 +11,8 @@ from hushcount.cli import domain
 from hushcount.cli.common import AsJson, Epsilon, check_output, finish, warn
 from hushcount.cli.reading import Flags, open_reader, reads_a_file, tell_notes
 from hushcount.cli.signature import Argument, Option, gathering
-from hushcount.files.saving import save_survey
 from hushcount.mechanisms.catalogue import ALIASES, MECHANISMS
+from hushcount.storage.saving import save_survey
 from hushcount.survey import Survey, survey_file
 
 _NAMES = ", ".join([*MECHANISMS, *ALIASES])

@@ -19,7 +19,7 @@ from hushcount.cli.reading import CountColumn, Flags, open_reader, reads_a_file
 from hushcount.cli.signature import Argument, Option
 
 if TYPE_CHECKING:
-    from hushcount.files.bulk import Totals
+    from hushcount.storage.bulk import Totals
 
 
 @reads_a_file
@@ -50,7 +50,7 @@ def randomize(
     reading: Flags,
 ) -> None:
     """Turn true values into private reports."""
-    from hushcount.files.bulk import randomize_file
+    from hushcount.storage.bulk import randomize_file
 
     check_output(output, [survey_path, *values])
     survey = load_survey(survey_path)

@@ -8,8 +8,8 @@ from hushcount.cli.signature import Option, gathering
 from hushcount.questions.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
-    from hushcount.files.tables import Reader
-    from hushcount.files.tables.model import Batch
+    from hushcount.ingest.model import Batch
+    from hushcount.ingest.reader import Reader
 
 Flags = dict[str, Any]
 CountColumn = Annotated[
@@ -58,8 +58,8 @@ reads_a_file = gathering(_flags, "reading")
 def open_reader(
     path: Path | list[Path], flags: Flags, domain: Vocabulary | None = None
 ) -> "Reader":
-    from hushcount.files.tables import Reader
-    from hushcount.files.tables.model import Options
+    from hushcount.ingest.model import Options
+    from hushcount.ingest.reader import Reader
 
     return Reader(path, Options(**flags), domain)
 

@@ -10,7 +10,7 @@ from hushcount.base.atomic import atomic, write_bytes
 from hushcount.base.errors import HushcountError, quote
 from hushcount.cli.common import AsJson, check_output, finish, load_survey
 from hushcount.cli.signature import Argument, Option
-from hushcount.results import terminal
+from hushcount.render import terminal
 from hushcount.results.units import NUMBER, SHARE
 from hushcount.survey import survey_file
 

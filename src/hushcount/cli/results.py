@@ -28,8 +28,8 @@ def check(
     outputs: list[Path] | None, level: float, inputs: list[Path], others: list[Path | None]
 ) -> None:
     """Refuse bad options before the work starts."""
-    from hushcount.files.folders import expand
-    from hushcount.results.export import check_suffix
+    from hushcount.render.export import check_suffix
+    from hushcount.storage.folders import expand
 
     probability("level", level)
     for output in outputs or []:
@@ -45,7 +45,7 @@ def deliver(
     guard: bool,
     as_json: bool,
 ) -> None:
-    from hushcount.results.export import export, write_json
+    from hushcount.render.export import export, write_json
 
     for output in outputs or []:
         export(result, output, level, guard)

@@ -13,7 +13,7 @@ from hushcount.cli.signature import Argument, Option, gathering
 from hushcount.sealing import PrivateKey
 
 if TYPE_CHECKING:
-    from hushcount.serving.server import Setup
+    from hushcount.server.http.server import Setup
 
 SurveyPaths = Annotated[
     list[Path] | None, Argument(help="Survey files to add to those that the folder holds.")
@@ -45,7 +45,7 @@ def _server_extra(command: str) -> Iterator[None]:
 
 
 def _setup(paths: list[Path] | None, port: int, flags: dict[str, Any]) -> "Setup":
-    from hushcount.serving.server import Setup
+    from hushcount.server.http.server import Setup
 
     if flags["grace"]:
         positive("--grace", flags["grace"])
@@ -83,7 +83,7 @@ def serve(
     if key and no_key:
         raise HushcountError("give --key or --no-key, not both")
     with _server_extra("serve"):
-        from hushcount.collector import server
+        from hushcount.server.collector import server
     with suppress(KeyboardInterrupt):  # which Uvicorn passes on after a clean shutdown
         server.serve(_setup(surveys, port, flags), retain, [] if no_key else key)
 
@@ -110,8 +110,8 @@ def shuffle(
     --grace and the least batch.
     """
     with _server_extra("shuffle"):
-        from hushcount.shuffler import server
-        from hushcount.shuffler.threshold import Threshold
+        from hushcount.server.shuffler import server
+        from hushcount.server.shuffler.threshold import Threshold
     threshold = None
     if epsilon is not None:
         threshold = Threshold(
@@ -147,6 +147,6 @@ def backup(
 ) -> None:
     """Copy a collector's folder, without stopping it."""
     with _server_extra("backup"):
-        from hushcount.collector.backup import back_up
+        from hushcount.server.collector.backup import back_up
     surveys, n = back_up(data, output)
     note(f"{output}: the counts of {n:,} reports, in {surveys:,} survey{'s' * (surveys != 1)}")

@@ -14,14 +14,14 @@ from hushcount.cli.common import (
     warn,
 )
 from hushcount.cli.signature import Option
-from hushcount.files import write_tally
 from hushcount.privacy.claim import with_claim
+from hushcount.storage import write_tally
 from hushcount.survey import Survey
 from hushcount.tally import Tally
 
 
 def gather(survey: Survey, inputs: list[Path]) -> Tally:
-    from hushcount.files.load import load_tally
+    from hushcount.storage.load import load_tally
 
     with progress("counting") as advance:
         total = load_tally(survey, inputs, advance)

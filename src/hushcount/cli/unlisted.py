@@ -7,7 +7,7 @@ from hushcount.base.errors import quote
 from hushcount.cli.common import note
 
 if TYPE_CHECKING:
-    from hushcount.files.unlisted import Finding
+    from hushcount.ingest.unlisted import Finding
 
 _MOST_SLIPS = 10
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from hushcount.base.atomic import PathLike
-from hushcount.base.errors import HushcountError, flag, positive, quote, real, warn, whole
+from hushcount.base.errors import HushcountError, check_integer, flag, positive, quote, real, warn
 from hushcount.base.schedule import check_period
 from hushcount.device import value as values
 from hushcount.device.background import Background
@@ -63,7 +63,7 @@ class Device:
             )
         self._transport = Transport(
             url,
-            whole("attempts", attempts, 1, 100),
+            check_integer("attempts", attempts, 1, 100),
             positive("backoff", backoff),
             positive("timeout", timeout),
             authorization,

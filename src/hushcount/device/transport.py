@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from http.client import HTTPResponse
 from typing import Any, Literal
 
-from hushcount.base.errors import HushcountError, whole
+from hushcount.base.errors import HushcountError, check_integer
 from hushcount.base.web import NETWORK_ERRORS, check_url, opener, unreachable
 from hushcount.survey import FORMAT
 
@@ -80,7 +80,7 @@ class Transport:
         answer = self._request(f"{survey_id}/round", _is_round)
         if answer is None:
             return None
-        return whole("the collector's round", answer.fields["round"], 1, 2**53 - 1)
+        return check_integer("the collector's round", answer.fields["round"], 1, 2**53 - 1)
 
     def upload(
         self, survey_id: str, round: int, key: str, message: bytes

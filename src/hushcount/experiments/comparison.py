@@ -14,13 +14,13 @@ import numpy as np
 
 from hushcount.base.arrays import Ints, spans
 from hushcount.base.atomic import PathLike, as_path, atomic
-from hushcount.base.errors import HushcountError, quote, real, whole
+from hushcount.base.errors import HushcountError, check_integer, quote, real
 from hushcount.base.limits import MAX_ITEMS, check_memory
 from hushcount.base.text import as_text, normal, plus_minus
 from hushcount.experiments.trials import Result, Trials, margin_of, mean_of
 from hushcount.questions.inputs import column
 from hushcount.randomness import Source
-from hushcount.results import terminal
+from hushcount.render import terminal
 from hushcount.results.units import NUMBER
 from hushcount.survey import Survey
 from hushcount.tally import Tally
@@ -54,7 +54,7 @@ class Comparison(Trials):
     def _write_table(self, path: Path) -> None:
         import pyarrow as pa
 
-        from hushcount.results.export import write_csv
+        from hushcount.render.export import write_csv
 
         rows = []
         for row in self.to_rows():
@@ -128,10 +128,12 @@ def compare(
     (everyone holds item 0), "zipf:S" (item i has weight 1/(i+1)^S), or a column of values.
     """
     schemes = [mechanisms] if isinstance(mechanisms, str) else list(mechanisms)
-    trials, source = whole("trials", trials, 1, 10**6), Source.from_seed(seed)
+    trials, source = check_integer("trials", trials, 1, 10**6), Source.from_seed(seed)
     if isinstance(data, str):
-        users = whole("n", 10_000 if n is None else n, 1, 2**31)
-        sizes = [whole("k", size, 2, MAX_ITEMS) for size in _several(22_000 if k is None else k)]
+        users = check_integer("n", 10_000 if n is None else n, 1, 2**31)
+        sizes = [
+            check_integer("k", size, 2, MAX_ITEMS) for size in _several(22_000 if k is None else k)
+        ]
         datasets = {size: _synthetic(data, size, users, seed) for size in sizes}
     elif k is not None or n is not None:
         raise HushcountError("k and n come from your data, so leave them out")

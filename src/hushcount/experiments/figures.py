@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from hushcount.base.atomic import make_folder
 from hushcount.experiments.trials import Result, Trials, margin_of
 from hushcount.mechanisms.catalogue import MECHANISMS
-from hushcount.results.canvas import new_axes, save
+from hushcount.render.canvas import new_axes, save
 
 _DASHES = ("-", "--", ":", "-.")
 

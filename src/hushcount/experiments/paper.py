@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from hushcount.base.atomic import make_folder, write_bytes
 from hushcount.experiments import figures as charts
 from hushcount.experiments.comparison import Comparison, compare
-from hushcount.results import terminal
-from hushcount.results.canvas import save
+from hushcount.render import terminal
+from hushcount.render.canvas import save
 from hushcount.survey import Survey
 
 _PGR, _HPGR, _PI = "pgr:q=151", "hpgr:q=5,h=30", "pirappor:q=149"

@@ -10,7 +10,7 @@ from math import isqrt
 import numpy as np
 
 from hushcount.base.arrays import Ints, divide
-from hushcount.base.errors import HushcountError, whole
+from hushcount.base.errors import HushcountError, check_integer
 from hushcount.base.limits import MAX_COUNTERS
 from hushcount.geometry.hadamard import parity
 
@@ -48,7 +48,7 @@ def orders(limit: int) -> Ints:
 
 
 def check_order(value: object) -> int:
-    q = whole("q", value, 2, MAX_COUNTERS)
+    q = check_integer("q", value, 2, MAX_COUNTERS)
     if not is_order(q):
         raise HushcountError(
             f"q must be a prime, or a prime power up to {MAX_EXTENSION}, not {q}; "

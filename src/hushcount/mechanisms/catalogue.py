@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hushcount.base.errors import HushcountError, quote, whole
+from hushcount.base.errors import HushcountError, check_integer, quote
 from hushcount.base.limits import MAX_COUNTERS
 from hushcount.mechanisms.mechanism import Mechanism
 from hushcount.mechanisms.scheme import Scheme
@@ -70,5 +70,5 @@ def restore(k: int, epsilon: float, described: dict[str, Any]) -> Mechanism:
     scheme = scheme_named(described.get("name"), described.get("public_coin", False))
     parameters = {name: described.get(name) for name in scheme.parameters}
     if "spread" in described and issubclass(scheme.randomiser, Spreadable):
-        parameters["multiplier"] = whole("spread", described["spread"], 2, MAX_COUNTERS)
+        parameters["multiplier"] = check_integer("spread", described["spread"], 2, MAX_COUNTERS)
     return Mechanism(scheme, k, epsilon, threshold=threshold_of(described), **parameters)

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from hushcount.base.arrays import Array, Flags, Floats, Ints, integer_column
-from hushcount.base.errors import HushcountError, quote, whole
+from hushcount.base.errors import HushcountError, check_integer, quote
 from hushcount.base.limits import MAX_COUNTERS, MAX_REPORTS, check_counters
 from hushcount.mechanisms.channel import MAX_LISTED_OUTPUTS, TOO_MANY_OUTPUTS, Blanket, Channel
 from hushcount.mechanisms.estimates import ItemEstimates
@@ -23,7 +23,8 @@ class Mechanism(Channel):
         """`given` holds the scheme's parameters, and may hold a threshold, key or multiplier."""
         self.scheme = scheme
         self.parameters = {
-            name: whole(name, given.get(name), 1, MAX_COUNTERS) for name in scheme.parameters
+            name: check_integer(name, given.get(name), 1, MAX_COUNTERS)
+            for name in scheme.parameters
         }
         self.randomiser = scheme.randomiser(k=k, epsilon=epsilon, **given | self.parameters)
         self.estimator = scheme.estimator(self.randomiser)
@@ -58,7 +59,7 @@ class Mechanism(Channel):
     def probabilities(self, item: Any) -> Floats:
         if not self.form.has_at_most(MAX_LISTED_OUTPUTS) or self.outputs > MAX_LISTED_OUTPUTS:
             raise HushcountError(TOO_MANY_OUTPUTS)
-        return self.randomiser.probabilities(whole("item", item, 0, self.k - 1))
+        return self.randomiser.probabilities(check_integer("item", item, 0, self.k - 1))
 
     def blankets(self) -> list[Blanket]:
         moments = self.estimator.moments
@@ -79,7 +80,7 @@ class Mechanism(Channel):
         return self.estimator.estimate(counters, n, items, decoder)
 
     def mse(self, n: float) -> float:
-        users = whole("n", n, 0, MAX_REPORTS)
+        users = check_integer("n", n, 0, MAX_REPORTS)
         return float(users * self.estimator.moments.mse(self.k, self.estimator.blocks.fullest))
 
     def mse_on(self, truth: Ints) -> float:

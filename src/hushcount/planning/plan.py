@@ -6,14 +6,14 @@ from functools import cache
 from math import ceil, sqrt
 from typing import Any
 
-from hushcount.base.errors import HushcountError, positive, probability, quote, real, whole
+from hushcount.base.errors import HushcountError, check_integer, positive, probability, quote, real
 from hushcount.base.limits import MAX_EPSILON, MAX_REPORTS, MIN_EPSILON, check_epsilon
 from hushcount.base.text import spelled_out
 from hushcount.mechanisms.channel import Channel
 from hushcount.privacy.shuffle import CAVEAT, central_epsilon, shuffled_delta
 from hushcount.questions.kinds import kind_for
 from hushcount.questions.planner import Caps, Planner
-from hushcount.results import terminal
+from hushcount.render import terminal
 
 _STEPS = 1000  # ε is solved to three decimals
 _AIMS = ("average", "rare", "common")
@@ -120,11 +120,11 @@ def plan(
     if error_of not in _AIMS:
         raise HushcountError(f"error_of must be {', '.join(_AIMS)}, not {quote(error_of)}")
     caps = Caps(
-        bits=None if max_bits is None else whole("max_bits", max_bits, 1, 2**62),
+        bits=None if max_bits is None else check_integer("max_bits", max_bits, 1, 2**62),
         memory=None if max_memory is None else positive("max_memory", max_memory),
     )
     planner = kind_for(size).planner(size, caps)
-    n = None if users is None else whole("users", users, 1, MAX_REPORTS)
+    n = None if users is None else check_integer("users", users, 1, MAX_REPORTS)
     choose = cache(lambda epsilon: planner.recommend(epsilon, shuffled_epsilon is None))
     given = [goal is not None for goal in (epsilon, users, error, shuffled_epsilon)]
     if sum(given) != 2 or (shuffled_epsilon is not None and n is None):

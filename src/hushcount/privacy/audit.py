@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from hushcount.base.arrays import Array, Floats, Ints, spans
-from hushcount.base.errors import HushcountError, probability, quote, whole
+from hushcount.base.errors import HushcountError, check_integer, probability, quote
 from hushcount.base.limits import check_epsilon
 from hushcount.base.text import spelled_out
 from hushcount.privacy import attacks
@@ -105,7 +105,7 @@ def audit(
         draw, default = _survey_draws(target, values, Source.from_seed(seed)), _enough(target)
     else:
         draw, default = _client_draws(target, values, survey, batch), 10**6 if batch else 10**5
-    n = whole("trials", default if trials is None else trials, 100, 10**12)
+    n = check_integer("trials", default if trials is None else trials, 100, 10**12)
 
     step = max(50, min(n // 2, 2**19, _SAMPLE_TOKENS // draw(0, 10).tokens().shape[1]))
     name, event, likelier = _best_event(draw, step, n, confidence)

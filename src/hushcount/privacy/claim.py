@@ -6,7 +6,7 @@ from functools import lru_cache
 from hushcount.base.errors import HushcountError
 from hushcount.base.limits import MAX_REPORTS
 from hushcount.privacy.shuffle import shuffled_delta, shuffled_epsilon
-from hushcount.results.terminal import rounded_up
+from hushcount.render.terminal import rounded_up
 from hushcount.survey import Survey
 from hushcount.tally import Tally
 

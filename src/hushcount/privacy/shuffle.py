@@ -15,7 +15,7 @@ from math import ceil, exp, expm1, log, sqrt
 import numpy as np
 
 from hushcount.base.arrays import Floats
-from hushcount.base.errors import HushcountError, probability, warn, whole
+from hushcount.base.errors import HushcountError, check_integer, probability, warn
 from hushcount.base.limits import MAX_REPORTS
 from hushcount.mechanisms.channel import Blanket, Channel
 from hushcount.survey import Survey, check_survey
@@ -47,7 +47,7 @@ def caveat(survey: Survey) -> str:
 
 
 def central_epsilon(mechanism: Channel, n: int, delta: float) -> float:
-    n, delta = whole("n", n, 1, MAX_REPORTS), probability("delta", delta)
+    n, delta = check_integer("n", n, 1, MAX_REPORTS), probability("delta", delta)
     if mechanism.public_coin:
         raise HushcountError(
             "reports with public coins are tied to their users, so they cannot be shuffled"

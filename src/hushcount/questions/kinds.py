@@ -5,9 +5,9 @@ from hushcount.questions.labels.question import LabelQuestion
 from hushcount.questions.numbers.mean import MeanQuestion
 from hushcount.questions.numbers.question import NumberQuestion
 from hushcount.questions.question import Question
+from hushcount.questions.questionnaire.question import TableQuestion
 from hushcount.questions.several.question import SeveralQuestion
 from hushcount.questions.strings.question import StringQuestion
-from hushcount.questions.tables.question import TableQuestion
 
 KINDS: list[type[Question]] = [
     StringQuestion,

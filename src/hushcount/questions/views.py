@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from hushcount.base.arrays import Array, Flags, Floats, Ints
-from hushcount.base.errors import HushcountError, quote, whole
+from hushcount.base.errors import HushcountError, check_integer, quote
 from hushcount.base.limits import check_counters
 from hushcount.mechanisms.channel import MAX_LISTED_OUTPUTS, TOO_MANY_OUTPUTS, Blanket, Channel
 from hushcount.mechanisms.counting import Counting
@@ -136,5 +136,5 @@ def described_views(mechanism: dict[str, Any]) -> list[dict[str, Any]]:
     for view in views:
         if not isinstance(view, dict) or not isinstance(view.get("mechanism"), dict):
             raise HushcountError(f"a view must be an object with a mechanism, not {quote(view)}")
-        whole("a view's weight", view.get("weight"), 1, _MOST_WEIGHT)
+        check_integer("a view's weight", view.get("weight"), 1, _MOST_WEIGHT)
     return views

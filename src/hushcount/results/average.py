@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from hushcount.base.errors import HushcountError, TooFewError, flag
 from hushcount.base.text import printable, spelled_out
-from hushcount.results import terminal
+from hushcount.render import terminal
 from hushcount.results.estimate import Estimate
 from hushcount.results.ratios import FEW_NUMBERS
 from hushcount.results.result import Result, Section
@@ -127,7 +127,7 @@ class Average(Saved):
         return [{"title": "Mean", "chart": chart, "remarks": list(map(printable, self.remarks))}]
 
     def picture(self, level: float, vector: bool) -> "Axes":
-        from hushcount.results import canvas
+        from hushcount.render import canvas
 
         mean = self.mean(population=self.population)
         low, high = mean.interval(level)

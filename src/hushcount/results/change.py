@@ -11,7 +11,7 @@ from hushcount.base.errors import HushcountError, probability, quote, warn
 from hushcount.mechanisms.estimates import tail
 from hushcount.results import denoise
 from hushcount.results.histogram import Histogram
-from hushcount.results.intervals import Grain
+from hushcount.results.intervals import ContinuityCorrection
 from hushcount.results.labels import OTHER, Chosen, key_of
 from hushcount.results.shares import Shares, SharesOfCounts
 from hushcount.results.units import CHANGE
@@ -85,8 +85,8 @@ class Change(Shares):
         return (np.sqrt(before) + np.sqrt(after)) ** 2 if self._shares_noise else before + after
 
     @property
-    def grain(self) -> Grain:
-        return Grain(max(side.grain.step for side in self._sides))
+    def continuity(self) -> ContinuityCorrection:
+        return ContinuityCorrection(max(side.continuity.step for side in self._sides))
 
     @cached_property
     def _p_values(self) -> Floats:
@@ -95,7 +95,7 @@ class Change(Shares):
         common = np.average([before.figures, after.figures], 0, [before.base, after.base])
         if_same = self._of_difference(*(s.variance_at(s.rows, common) for s in self._sides))
         variance = np.maximum(if_same, self.variance(np.arange(len(common))))
-        return 2 * tail(np.abs(self.all_figures), variance, self.grain.step)
+        return 2 * tail(np.abs(self.all_figures), variance, self.continuity.step)
 
     def _clear(self, fdr: float) -> Flags:
         # Rows that were picked for their size, as by `top`, were picked from all the others.

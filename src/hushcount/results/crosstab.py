@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hushcount.base.arrays import Array, Floats, Ints
-from hushcount.results import denoise, sections
+from hushcount.render import sections
+from hushcount.results import denoise
 from hushcount.results.bins import Bins
 from hushcount.results.heat import Heat, heat_of
 from hushcount.results.labels import Labels
@@ -83,7 +84,7 @@ class _Mapped(Shown):
         heat = self._heat()
         if heat is None:
             return super().picture(level, vector)
-        from hushcount.results import canvas, heat_chart
+        from hushcount.render import canvas, heat_chart
 
         return heat_chart.draw(self, heat, canvas.new_axes(*heat_chart.size_of(heat)), vector)
 
@@ -92,7 +93,7 @@ class _Mapped(Shown):
         heat = self._heat()
         if heat is None:
             return super().plot(top, ax)
-        from hushcount.results import canvas, heat_chart
+        from hushcount.render import canvas, heat_chart
 
         return heat_chart.draw(
             self, heat, ax or canvas.pyplot_axes(*heat_chart.size_of(heat)), False

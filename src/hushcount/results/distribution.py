@@ -13,7 +13,8 @@ from hushcount.base.errors import HushcountError, TooFewError, flag, probability
 from hushcount.base.narrow import Narrow, as_printed
 from hushcount.base.text import spelled_out
 from hushcount.mechanisms.estimates import Estimates
-from hushcount.results import denoise, sections, terminal
+from hushcount.render import sections, terminal
+from hushcount.results import denoise
 from hushcount.results.bins import Bins
 from hushcount.results.cumulative import Cumulative
 from hushcount.results.curve import Curve, curve_of
@@ -167,7 +168,7 @@ class _Summarised(Shown):
     def picture(self, level: float, vector: bool) -> "Axes":
         if self._is_plain:
             return super().picture(level, vector)
-        from hushcount.results import canvas, curve_chart
+        from hushcount.render import canvas, curve_chart
 
         return curve_chart.draw(
             self, self._curve(level), canvas.new_axes(*curve_chart.SIZE), vector
@@ -177,7 +178,7 @@ class _Summarised(Shown):
         """Draw the distribution, and its cumulative curve with a band."""
         if self._is_plain:
             return super().plot(top, ax)
-        from hushcount.results import canvas, curve_chart
+        from hushcount.render import canvas, curve_chart
 
         axes = ax or canvas.pyplot_axes(*curve_chart.SIZE)
         return curve_chart.draw(self, self._curve(0.95), axes, False)

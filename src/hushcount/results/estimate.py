@@ -7,7 +7,7 @@ import numpy as np
 
 from hushcount.base.errors import HushcountError
 from hushcount.base.text import plus_minus
-from hushcount.results.intervals import SMOOTH, Grain
+from hushcount.results.intervals import SMOOTH, ContinuityCorrection
 from hushcount.results.units import NUMBER, Unit
 
 
@@ -30,13 +30,13 @@ class Estimate:
     stderr: float
     population: bool = False
     unit: Unit = NUMBER
-    grain: Grain = SMOOTH
+    continuity: ContinuityCorrection = SMOOTH
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """(low, high): it holds the true figure with probability `level`."""
         if isnan(self.stderr):
             raise no_interval("adjusted")
-        low, high = self.grain.ends(np.array([self.value]), np.array([self.stderr]), level)
+        low, high = self.continuity.ends(np.array([self.value]), np.array([self.stderr]), level)
         return float(low[0]), float(high[0])
 
     def phrase(self, level: float = 0.95) -> str:

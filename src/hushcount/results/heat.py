@@ -8,9 +8,9 @@ import numpy as np
 
 from hushcount.base.arrays import Floats, Ints
 from hushcount.base.text import printable
+from hushcount.render.shortening import shortened
 from hushcount.results.bins import MISSING, Bins
 from hushcount.results.labels import Labels
-from hushcount.results.shortening import shortened
 from hushcount.results.units import Unit
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_RUNS = 30, 25, 16

@@ -9,7 +9,7 @@ from hushcount.base.arrays import Floats, Ints
 from hushcount.base.errors import probability
 from hushcount.mechanisms.estimates import Estimates
 from hushcount.results import denoise
-from hushcount.results.intervals import Grain
+from hushcount.results.intervals import ContinuityCorrection
 from hushcount.results.labels import Labels
 from hushcount.results.result import UNBIASED, Result
 from hushcount.results.shares import SharesOfCounts
@@ -39,8 +39,10 @@ class Histogram(Shown):
         return self.estimates.variance(rows)
 
     @property
-    def grain(self) -> Grain:
-        return Grain(self.estimates.step, self.estimates.slope) if self.n else Grain()
+    def continuity(self) -> ContinuityCorrection:
+        if not self.n:
+            return ContinuityCorrection()
+        return ContinuityCorrection(self.estimates.step, self.estimates.slope)
 
     @cached_property
     def noise_floor(self) -> float:

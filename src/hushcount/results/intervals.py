@@ -18,7 +18,7 @@ def deviations(level: float) -> float:
 
 
 @dataclass(frozen=True)
-class Grain:
+class ContinuityCorrection:
     """How far noise is from smooth. With no step, intervals are the plain normal ones."""
 
     step: float = 0.0  # what one hit adds to a figure
@@ -39,7 +39,7 @@ class Grain:
         return low, high
 
 
-SMOOTH = Grain()
+SMOOTH = ContinuityCorrection()
 
 
 def sampling_variance(held: Floats, n: int) -> Floats:

@@ -18,7 +18,7 @@ Name = str | tuple[str, ...]
 _FEWEST_ROWS = 300  # of each table on a page
 
 
-class Overview(Saved):
+class Results(Saved):
     """`overview[name]` is one question's result, and `overview[name, other]` a cross-tab."""
 
     def __init__(self, subject: Subject, parts: dict[Name, Any]) -> None:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from hushcount.base.arrays import Array, Flags, Floats, Ints
-from hushcount.base.errors import UnknownLabelError, probability, quote, whole
+from hushcount.base.errors import UnknownLabelError, check_integer, probability, quote
 from hushcount.results.estimate import Estimate, no_interval
-from hushcount.results.intervals import Grain
+from hushcount.results.intervals import ContinuityCorrection
 from hushcount.results.labels import Cut, Labels
 from hushcount.results.result import Result
 from hushcount.results.subject import Subject
@@ -41,7 +41,7 @@ class Rows(Result):
 
     @property
     @abstractmethod
-    def grain(self) -> Grain: ...
+    def continuity(self) -> ContinuityCorrection: ...
 
     @property
     def floor(self) -> float | None:
@@ -83,7 +83,7 @@ class Rows(Result):
         level = probability("level", level)
         if self.biased:
             raise no_interval(self.method)
-        return self.grain.ends(self.figures, self.stderr, level)
+        return self.continuity.ends(self.figures, self.stderr, level)
 
     def listed(self, level: float) -> list[Figure]:
         """For printing. A biased figure is rounded by the error that it had before."""
@@ -106,7 +106,7 @@ class Rows(Result):
 
     def top(self, m: int = 10) -> Self:
         """The m largest figures, largest first; equal ones keep their order."""
-        m = min(whole("the number of top items", m, 0, 2**62), len(self))
+        m = min(check_integer("the number of top items", m, 0, 2**62), len(self))
         sizes = np.abs(self.figures) if self.unit.signed else self.figures
         least = np.partition(sizes, -m)[-m] if m else np.inf
         tied = np.flatnonzero(sizes == least)[:m]
@@ -135,7 +135,7 @@ class Rows(Result):
             raise UnknownLabelError(f"{quote(label)} is not among the labels of this result")
         row = self.select(np.array([position]))
         value, stderr = float(row.figures[0]), float(row.stderr[0])
-        return Estimate(value, stderr, self.population, self.unit, self.grain)
+        return Estimate(value, stderr, self.population, self.unit, self.continuity)
 
     __iter__ = None  # or Python would try the labels 0, 1, 2, …
 

@@ -5,7 +5,7 @@ from typing import Self
 from hushcount.base.arrays import Floats, Ints
 from hushcount.base.errors import TooFewError, flag
 from hushcount.mechanisms.estimates import Estimates
-from hushcount.results.intervals import Grain, sampling_variance
+from hushcount.results.intervals import ContinuityCorrection, sampling_variance
 from hushcount.results.rows import Rows
 from hushcount.results.shown import Shown
 from hushcount.results.units import SHARE
@@ -50,9 +50,9 @@ class SharesOfCounts(Shares):
         return variance / self.n**2
 
     @property
-    def grain(self) -> Grain:
+    def continuity(self) -> ContinuityCorrection:
         slope = self.estimates.slope + (1 if self.population else 0)
-        return Grain(self.estimates.step / self.base, slope / self.base)
+        return ContinuityCorrection(self.estimates.step / self.base, slope / self.base)
 
     @property
     def floor(self) -> float:

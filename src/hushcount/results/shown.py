@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from hushcount.base.atomic import PathLike, as_path
 from hushcount.base.errors import HushcountError
-from hushcount.results import sections, terminal
+from hushcount.render import sections, terminal
 from hushcount.results.result import Result, Section
 from hushcount.results.rows import Rows
 
@@ -17,7 +17,7 @@ _MOST_BARS = 128
 class Saved(Result):
     def save(self, path: PathLike, level: float = 0.95) -> None:
         """Write a .csv, .json, .parquet, .html, .png or .svg file, whole or not at all."""
-        from hushcount.results.export import export
+        from hushcount.render.export import export
 
         export(self, as_path(path), level)
 
@@ -35,14 +35,14 @@ class Saved(Result):
 class Shown(Saved, Rows):
     def plot(self, top: int = 20, ax: "Axes | None" = None) -> "Axes":
         """Draw the largest figures with their intervals, on `ax` or in a new pyplot figure."""
-        from hushcount.results.bars import bars, size_of
-        from hushcount.results.canvas import pyplot_axes
+        from hushcount.render.bars import bars, size_of
+        from hushcount.render.canvas import pyplot_axes
 
         shown = self.drawn(top)
         return bars(shown, axes=ax or pyplot_axes(*size_of(shown)))
 
     def picture(self, level: float, vector: bool) -> "Axes":
-        from hushcount.results.bars import bars
+        from hushcount.render.bars import bars
 
         shown = self.drawn(len(self) if len(self) <= _MOST_BARS else 30)
         return bars(shown, vector=vector, level=level)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hushcount.base.text import plus_minus
-from hushcount.results import terminal
+from hushcount.render import terminal
 from hushcount.results.estimate import Estimate
 
 Summary = dict[str, Estimate]

@@ -10,7 +10,7 @@ from hushcount.base.arrays import Array, Floats, Places, as_array
 from hushcount.base.errors import BadEntryError, HushcountError, quote, real
 from hushcount.results.estimate import Estimate
 from hushcount.results.histogram import Histogram
-from hushcount.results.intervals import Grain, sampling_of_total
+from hushcount.results.intervals import ContinuityCorrection, sampling_of_total
 from hushcount.results.known import KnownEstimates
 from hushcount.results.labels import Given
 from hushcount.results.slices import Slice, Within
@@ -40,11 +40,11 @@ class Addends:
             weights = weights / largest
         counts = estimates.counts[rows]
 
-        grain = Grain(estimates.step * largest)
+        continuity = ContinuityCorrection(estimates.step * largest)
         if len(weights) == 1:  # just as the histogram has it
             variance = float(estimates.variance(self.histogram.rows[rows])[0])
             slope = estimates.slope + (1 if population else 0)
-            grain = Grain(grain.step, slope * float(highest))
+            continuity = ContinuityCorrection(continuity.step, slope * float(highest))
         else:
             variance = max(self.variance(rows, weights), 0)
         if population:
@@ -52,7 +52,7 @@ class Addends:
         total = float(np.einsum("i,i", weights, counts))
         if not max(abs(total), sqrt(variance), estimates.step) * largest < 1e306:
             raise HushcountError("these weights are so large that the total overflows")
-        return Estimate(total * largest, sqrt(variance) * largest, population, unit, grain)
+        return Estimate(total * largest, sqrt(variance) * largest, population, unit, continuity)
 
     def _check_distinct(self, rows: Places) -> None:
         items = self.items[rows]

@@ -11,7 +11,7 @@ from pyspark.errors import PySparkRuntimeError
 from pyspark.sql import DataFrame, SparkSession, types
 
 from hushcount.base.atomic import PathLike, as_path
-from hushcount.base.errors import HushcountError, TooFewError, flag, quote, warn, whole
+from hushcount.base.errors import HushcountError, TooFewError, check_integer, flag, quote, warn
 from hushcount.results.rows import HEADERS
 from hushcount.spark.frames import carried, load_survey, refusals
 from hushcount.spark.pieces import assemble
@@ -98,7 +98,7 @@ def estimate(
             raise HushcountError(
                 f"the column {quote(name)} is nested; select its parts as columns, and group by those"
             )
-    most = None if top is None else whole("top", top, 1, 2**62)
+    most = None if top is None else check_integer("top", top, 1, 2**62)
     chosen = None if values is None else [values] if isinstance(values, str) else list(values)
     with refusals():
         rows = by_role(df, survey, keys)

@@ -8,7 +8,7 @@ from functools import lru_cache
 from pyspark.errors import AnalysisException
 from pyspark.sql import Column, DataFrame, SparkSession, functions, types
 
-from hushcount.base.errors import HushcountError, quote, whole
+from hushcount.base.errors import HushcountError, check_integer, quote
 from hushcount.survey import Survey
 
 
@@ -19,7 +19,7 @@ def load_survey(text: str) -> Survey:
 
 
 def task_count(session: SparkSession, tasks: int | None) -> int:
-    return cores(session) if tasks is None else whole("tasks", tasks, 1, 10**6)
+    return cores(session) if tasks is None else check_integer("tasks", tasks, 1, 10**6)
 
 
 def cores(session: SparkSession) -> int:

@@ -9,12 +9,12 @@ from pyspark.sql import DataFrame, functions, types
 from hushcount.base.arrays import spans
 from hushcount.base.atomic import PathLike
 from hushcount.base.errors import HushcountError, quote, warn
-from hushcount.files.roles import COUNT_NAMES
-from hushcount.files.store import batch_rows, report_columns
 from hushcount.randomness import Source
 from hushcount.spark.frames import carried, checkpointed, load_survey, named, refusals
 from hushcount.spark.sources import warn_of_dead_files
 from hushcount.spark.values import answered, order_is_tied
+from hushcount.storage.roles import COUNT_NAMES
+from hushcount.storage.store import batch_rows, report_columns
 from hushcount.survey import Survey, check_survey
 
 _PLACE_STREAMS = 2**31  # above every partition's number, so a seed's reports ignore `shuffle`

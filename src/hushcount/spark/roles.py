@@ -3,9 +3,9 @@
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, functions, types
 
-from hushcount.files.grouping import SAMPLE_ROWS, WHOLE_TEXT
-from hushcount.files.roles import choose_columns, needs_sample
 from hushcount.spark.sources import warn_of_dead_files, warn_of_lost_columns
+from hushcount.storage.grouping import SAMPLE_ROWS, WHOLE_TEXT
+from hushcount.storage.roles import choose_columns, needs_sample
 from hushcount.survey import Survey
 
 

@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame, functions, types
 
 from hushcount.base.errors import BadEntryError, HushcountError
-from hushcount.files.rows import RowReader, foreign
 from hushcount.spark.frames import load_survey, task_count
 from hushcount.spark.pieces import FIELDS, as_columns, pieces_of, summed
+from hushcount.storage.rows import RowReader, foreign
 from hushcount.survey import Survey
 from hushcount.tally import Tally
 

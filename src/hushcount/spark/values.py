@@ -7,9 +7,9 @@ from pyspark.sql import DataFrame
 
 from hushcount.base.arrays import Array
 from hushcount.base.errors import BadEntryError, HushcountError
-from hushcount.files.order import OrderChecks
-from hushcount.files.tables import present
+from hushcount.ingest.reader import present
 from hushcount.spark.frames import load_survey
+from hushcount.storage.order import OrderChecks
 from hushcount.survey import Survey
 
 _MOST_CHECKS = 1000  # each is up to a few hundred kB, and the driver receives them all

@@ -12,11 +12,11 @@ import pyarrow.compute as pc
 from pyspark.sql import SparkSession, types
 
 from hushcount.base.errors import HushcountError, HushcountWarning, warn
-from hushcount.files.fingerprints import Holders, Identity
-from hushcount.files.folders import expand
-from hushcount.files.load import add_files
 from hushcount.spark.frames import load_survey, task_count
 from hushcount.spark.pieces import FIELDS, as_columns, assemble, pieces_of, summed
+from hushcount.storage.fingerprints import Holders, Identity
+from hushcount.storage.folders import expand
+from hushcount.storage.load import add_files
 from hushcount.survey import Survey
 from hushcount.tally import Tally
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from hushcount.base import exact, threads
 from hushcount.base.arrays import Array, Flags, Floats, Ints, divide, spans
-from hushcount.base.errors import HushcountError, whole
+from hushcount.base.errors import HushcountError, check_integer
 from hushcount.base.limits import MAX_COUNTERS, check_counters
 from hushcount.geometry.decoders import DECODERS, all_sums, direct_sums, is_direct
 from hushcount.geometry.field import check_order, next_order, orders
@@ -37,7 +37,7 @@ class LinearHash(Spreadable):
     t: int
 
     def check_parameters(self) -> None:
-        room = check_order(self.q) ** whole("t", self.t, 1, _LONGEST)
+        room = check_order(self.q) ** check_integer("t", self.t, 1, _LONGEST)
         if room < self.k:
             raise HushcountError(
                 f"q={self.q}, t={self.t} has room for {room:,} items, not {self.k:,}"
@@ -135,7 +135,7 @@ class LinearHashEstimator(Estimator[LinearHash]):
 
 
 def choose(k: int, epsilon: float, budget: int, **options: Any) -> Parameters:
-    given_length = whole("t", options["t"], 1, _LONGEST) if "t" in options else None
+    given_length = check_integer("t", options["t"], 1, _LONGEST) if "t" in options else None
     fields = [check_order(options["q"])] if "q" in options else _fields(k, epsilon, budget)
 
     def length(q: int) -> int:

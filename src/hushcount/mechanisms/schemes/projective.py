@@ -17,7 +17,7 @@ import numpy as np
 
 from hushcount.base import threads
 from hushcount.base.arrays import Floats, Ints, divide, spans
-from hushcount.base.errors import HushcountError, whole
+from hushcount.base.errors import HushcountError, check_integer
 from hushcount.base.limits import MAX_COUNTERS, check_counters
 from hushcount.geometry.decoders import DECODERS, all_sums, deal
 from hushcount.geometry.field import check_order
@@ -37,8 +37,8 @@ class Hyperplanes(Spreadable):
 
     def check_parameters(self) -> None:
         check_order(self.q)
-        whole("t", self.t, 2, MAX_DIMENSION)
-        whole("h", self.h, 1, MAX_COUNTERS)
+        check_integer("t", self.t, 2, MAX_DIMENSION)
+        check_integer("h", self.h, 1, MAX_COUNTERS)
         room = self.h * self.places
         if room < self.k:
             raise HushcountError(
@@ -85,7 +85,7 @@ class OneBlock(Hyperplanes):
 
 
 def _check_one_block(h: object) -> None:
-    if whole("h", h, 1, MAX_COUNTERS) != 1:
+    if check_integer("h", h, 1, MAX_COUNTERS) != 1:
         raise HushcountError(f"pgr has one block; for h={h} use mechanism 'hpgr'")
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hushcount.base.arrays import Array, Floats, Ints
-from hushcount.base.errors import HushcountError, whole
+from hushcount.base.errors import HushcountError, check_integer
 from hushcount.base.limits import MAX_COUNTERS
 from hushcount.geometry.field import check_order, next_order, orders
 from hushcount.geometry.space import size
@@ -41,8 +41,8 @@ def search(
         return capped
     given: dict[str, Any] = {
         "q": None if q is None else check_order(q),
-        "t": None if t is None else whole("t", t, 2, MAX_DIMENSION),
-        "h": None if h is None else whole("h", h, 1, MAX_COUNTERS),
+        "t": None if t is None else check_integer("t", t, 2, MAX_DIMENSION),
+        "h": None if h is None else check_integer("h", h, 1, MAX_COUNTERS),
     }
     found = _best(k, epsilon, budget, public, **given) or _best(k, epsilon, None, public, **given)
     if found:

@@ -13,7 +13,7 @@ import numpy as np
 
 from hushcount.base import exact
 from hushcount.base.arrays import Array, Flags, Ints, spans
-from hushcount.base.errors import HushcountError, whole
+from hushcount.base.errors import HushcountError, check_integer
 from hushcount.mechanisms.counting import Counting
 from hushcount.mechanisms.estimator import ItemEstimator
 from hushcount.mechanisms.forms import Form, Subset
@@ -29,7 +29,7 @@ class Selection(Mixture):
     d: int
 
     def check_parameters(self) -> None:
-        whole("d", self.d, 1, self.k - 1)
+        check_integer("d", self.d, 1, self.k - 1)
 
     @cached_property
     def form(self) -> Form:
@@ -116,7 +116,7 @@ class SelectionEstimator(ItemEstimator[Selection]):
 
 def choose(k: int, epsilon: float, budget: int, d: object = None) -> Parameters:
     if d is not None:
-        return {"d": whole("d", d, 1, k - 1)}
+        return {"d": check_integer("d", d, 1, k - 1)}
 
     def mse(size: int) -> float:
         return float(Moments.ideal(epsilon, size / k, (size - 1) / (k - 1)).mse(k, k))

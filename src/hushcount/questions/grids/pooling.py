@@ -23,7 +23,12 @@ from hushcount.mechanisms.totals import second_moment_terms
 from hushcount.questions.grids.axes import Axis
 from hushcount.questions.grids.grid import Grid, Table
 from hushcount.results.estimate import Estimate
-from hushcount.results.intervals import LUMPY_HITS, Grain, sampling_of_total, sampling_variance
+from hushcount.results.intervals import (
+    LUMPY_HITS,
+    ContinuityCorrection,
+    sampling_of_total,
+    sampling_variance,
+)
 from hushcount.results.known import KnownEstimates
 from hushcount.results.units import COUNT
 
@@ -283,5 +288,5 @@ class Part:
         cell = self.table.estimates(self.cells[rows])
         # The reports show no noise in a cell that none of them happened to hit.
         variance = max(self.variance(rows, np.ones(1)), float(cell.variances[0]))
-        grain = Grain(cell.step, cell.slope, LUMPY_HITS)
-        return Estimate(float(cell.counts[0]), sqrt(variance), unit=COUNT, grain=grain)
+        continuity = ContinuityCorrection(cell.step, cell.slope, LUMPY_HITS)
+        return Estimate(float(cell.counts[0]), sqrt(variance), unit=COUNT, continuity=continuity)

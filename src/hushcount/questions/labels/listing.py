@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hushcount.base.arrays import Array, Ints
-from hushcount.base.errors import BadEntryError, HushcountError, warn, whole
+from hushcount.base.errors import BadEntryError, HushcountError, check_integer, warn
 from hushcount.base.limits import MAX_ITEMS
 from hushcount.base.text import as_text, loose, no_text, normal
 from hushcount.base.textlist import TextList
@@ -154,7 +154,9 @@ class Range(Listing):
 
     def __init__(self, size: object, other: bool) -> None:
         extra = 1 if other else 0
-        super().__init__(whole("the number of items", size, 2 - extra, MAX_ITEMS - extra), other)
+        super().__init__(
+            check_integer("the number of items", size, 2 - extra, MAX_ITEMS - extra), other
+        )
 
     def items(self, values: object, *, strict: bool = False) -> Array:
         array = integer_array(values)

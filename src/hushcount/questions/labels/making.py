@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hushcount.base.arrays import check_not_lazy
-from hushcount.base.errors import BadEntryError, HushcountError, flag, quote, whole
+from hushcount.base.errors import BadEntryError, HushcountError, check_integer, flag, quote
 from hushcount.base.limits import MAX_ITEMS, MAX_LABEL_BYTES
 from hushcount.base.text import as_text, fault, no_text
 from hushcount.base.textlist import TextList
@@ -80,7 +80,7 @@ def restore_listing(described: object) -> Listing:
         raise HushcountError(f"a list of labels must be an object, not {quote(described)}")
     kind, labels, other = (described.get(key) for key in ("type", "labels", "other"))
     if kind == "range":
-        return make_listing(whole("size", described.get("size"), 1, MAX_ITEMS), other)
+        return make_listing(check_integer("size", described.get("size"), 1, MAX_ITEMS), other)
     if not isinstance(labels, TextList | list) or _has_other_than_text(labels):
         raise HushcountError("the labels must be a list of strings")
     if kind == "integers":

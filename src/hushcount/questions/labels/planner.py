@@ -1,6 +1,6 @@
 """The mechanisms that could count k items."""
 
-from hushcount.base.errors import HushcountError, whole
+from hushcount.base.errors import HushcountError, check_integer
 from hushcount.base.limits import MAX_COUNTERS, MAX_ITEMS, counter_budget
 from hushcount.mechanisms.catalogue import MECHANISMS
 from hushcount.mechanisms.channel import Channel
@@ -14,7 +14,7 @@ _LONGEST_NUMBER = 30  # bits; a tally has no room for more outputs
 
 class LabelPlanner(Planner):
     def __init__(self, size: object, caps: Caps) -> None:
-        self.size = self._k = whole("size", size, 2, MAX_ITEMS)
+        self.size = self._k = check_integer("size", size, 2, MAX_ITEMS)
         self.counted = f"{self._k:,} items"
         self.flags = f"--size {self._k}"
         self._bits = caps.bits or _ANY_BITS

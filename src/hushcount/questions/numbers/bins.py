@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hushcount.base.arrays import Floats, Ints
-from hushcount.base.errors import BadEntryError, HushcountError, flag, quote, whole
+from hushcount.base.errors import BadEntryError, HushcountError, check_integer, flag, quote
 from hushcount.base.narrow import Narrow
 from hushcount.questions.grids.axes import Axis
 from hushcount.questions.grids.columns import Column, estimates_of
@@ -45,7 +45,11 @@ class Numbers:
             if self.low is None and self.high is None:
                 raise HushcountError("Numbers needs low and high, or edges")
             low, high = bounds(self.low, self.high)
-            checked = {"low": low, "high": high, "bins": whole("bins", self.bins, 2, MAX_BINS)}
+            checked = {
+                "low": low,
+                "high": high,
+                "bins": check_integer("bins", self.bins, 2, MAX_BINS),
+            }
             if flag("log", self.log) and low <= 0:
                 raise HushcountError(
                     f"a log scale cannot reach 0, and low is {low:g}; make it the least positive "

@@ -23,7 +23,7 @@ from hushcount.questions.planner import Caps, OneDesign, Planner
 from hushcount.questions.question import Counted, Described, Question, check_automatic
 from hushcount.results.average import Average, Ratio
 from hushcount.results.estimate import Estimate
-from hushcount.results.intervals import LUMPY_HITS, Grain, deviations
+from hushcount.results.intervals import LUMPY_HITS, ContinuityCorrection, deviations
 from hushcount.results.ratios import is_borderline, is_clear, widened
 from hushcount.results.totals import Addends
 from hushcount.results.units import COUNT
@@ -141,8 +141,8 @@ class _Points:
         if self._steps > 1:  # it is an item of its own
             (items,) = self._estimates
             variance = float(items.variance(np.array([self._steps + 1]))[0])
-            grain = Grain(items.step, items.slope, LUMPY_HITS)
-            return Estimate(count, sqrt(variance), unit=COUNT, grain=grain)
+            continuity = ContinuityCorrection(items.step, items.slope, LUMPY_HITS)
+            return Estimate(count, sqrt(variance), unit=COUNT, continuity=continuity)
         sampling = max(self._missing * (1 - self._missing), 0) / self._n
         variance = max(self._variance(self._absent) - sampling, 0)
         return Estimate(count, self._n * sqrt(variance), unit=COUNT)

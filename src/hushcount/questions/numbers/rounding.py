@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from hushcount.base.arrays import Array, Floats, Ints
-from hushcount.base.errors import HushcountError, quote, whole
+from hushcount.base.errors import HushcountError, check_integer, quote
 from hushcount.mechanisms import catalogue
 from hushcount.mechanisms.catalogue import MECHANISMS
 from hushcount.mechanisms.mechanism import Mechanism
@@ -56,7 +56,7 @@ class Rounding(Views):
 
     @classmethod
     def restore(cls, described: dict[str, Any], epsilon: float) -> "Rounding":
-        steps = whole("steps", described.get("steps"), 1, _MOST_STEPS)
+        steps = check_integer("steps", described.get("steps"), 1, _MOST_STEPS)
         first = described_views(described)[0]["mechanism"]
         if first.get("name") != "rr":
             raise HushcountError(f"a mean is sent by rr, not {quote(first.get('name'))}")
@@ -82,7 +82,7 @@ class Rounding(Views):
         return np.where(answers == MISSING, self._missing[views], points)
 
     def check_answer(self, answer: Any) -> Array:
-        return np.array(whole("an answer", answer, MISSING, TICKS))
+        return np.array(check_integer("an answer", answer, MISSING, TICKS))
 
     def probabilities(self, item: Any) -> Floats:
         answer = int(self.check_answer(item))

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from hushcount.base.arrays import Array, Flags, Floats, Ints, Places
-from hushcount.base.errors import BadEntryError, HushcountError, quote, warn, whole
+from hushcount.base.errors import BadEntryError, HushcountError, check_integer, quote, warn
 from hushcount.mechanisms.channel import Channel
 from hushcount.mechanisms.choosing import Settings
 from hushcount.questions.inputs import column, is_missing
@@ -20,11 +20,11 @@ from hushcount.questions.labels.question import settled_text
 from hushcount.questions.planner import Caps, Planner
 from hushcount.questions.question import Counted, Described, Question
 from hushcount.questions.several.wheel import PADDING_TOLERANCE, Wheel
+from hushcount.render.terminal import rounded_up
 from hushcount.results.estimate import Estimate
 from hushcount.results.histogram import Histogram
-from hushcount.results.intervals import Grain, sampling_of_total
+from hushcount.results.intervals import ContinuityCorrection, sampling_of_total
 from hushcount.results.labels import Chosen
-from hushcount.results.terminal import rounded_up
 from hushcount.results.totals import Addends
 from hushcount.results.units import COUNT
 
@@ -40,7 +40,7 @@ class Several:
     most: int
 
     def __post_init__(self) -> None:
-        most = whole("most", self.most, 1, MAX_MOST)
+        most = check_integer("most", self.most, 1, MAX_MOST)
         vars(self).update(labels=plain_labels(self.labels), most=most)
 
 
@@ -119,7 +119,7 @@ class SeveralQuestion(Listed, Question):
     @classmethod
     def restore(cls, domain: Described, mechanism: Described, epsilon: float) -> Self:
         listing = restore_listing(domain.get("of"))
-        most = whole("most", domain.get("most"), 1, min(MAX_MOST, listing.k))
+        most = check_integer("most", domain.get("most"), 1, min(MAX_MOST, listing.k))
         return cls(listing, Wheel.restore(listing.k, most, epsilon, mechanism))
 
     def describe(self) -> Described:
@@ -216,8 +216,8 @@ class SeveralQuestion(Listed, Question):
         last_dummy = np.array([self.mechanism.counters - 1])
         with_room = self.mechanism.estimator.estimate(counted.counters, n, last_dummy, "auto")
         stderr = sqrt(with_room.variance(np.array([0]))[0])
-        grain = Grain(with_room.step, -with_room.slope)
-        return Estimate(n - float(with_room.counts[0]), stderr, unit=COUNT, grain=grain)
+        continuity = ContinuityCorrection(with_room.step, -with_room.slope)
+        return Estimate(n - float(with_room.counts[0]), stderr, unit=COUNT, continuity=continuity)
 
     def _remarks_on_bias(self, n: int) -> list[str]:
         """The linear wheel's bias is always stated; that of salts once it nears the noise."""

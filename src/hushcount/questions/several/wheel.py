@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hushcount.base.arrays import Array, Flags, Floats, Ints, integer_column
-from hushcount.base.errors import HushcountError, quote, whole
+from hushcount.base.errors import HushcountError, check_integer, quote
 from hushcount.base.limits import MAX_COUNTERS, check_counters, counter_budget
 from hushcount.geometry.field import orders
 from hushcount.geometry.space import size
@@ -122,10 +122,14 @@ class Wheel(Channel):
         if name == "padded":
             return cls(Padded(**given))
         if name == "salted":
-            return cls(Salted(**given, q=whole("q", described.get("q"), 2, MOST_SALTED_PLACES)))
+            return cls(
+                Salted(**given, q=check_integer("q", described.get("q"), 2, MOST_SALTED_PLACES))
+            )
         if name != "wheel":
             raise _no_such(name)
-        q, t, spread = (whole(n, described.get(n), 1, MAX_COUNTERS) for n in ("q", "t", "spread"))
+        q, t, spread = (
+            check_integer(n, described.get(n), 1, MAX_COUNTERS) for n in ("q", "t", "spread")
+        )
         return cls(Linear(**given, q=q, t=t, multiplier=spread))
 
     def describe(self) -> dict[str, Any]:

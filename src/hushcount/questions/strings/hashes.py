@@ -10,7 +10,7 @@ import numpy as np
 
 from hushcount.base import exact
 from hushcount.base.arrays import Array, Ints, Words
-from hushcount.base.errors import HushcountError, quote, whole
+from hushcount.base.errors import HushcountError, check_integer, quote
 from hushcount.base.limits import MAX_COUNTERS
 from hushcount.base.splitmix import word
 from hushcount.mechanisms.choosing import Settings, choose
@@ -60,7 +60,9 @@ class Hashes(Views):
     def check_answer(self, answer: Any) -> Array:
         """A row of fingerprints, or one number for all levels."""
         row = np.broadcast_to(answer, len(self.hashes)).tolist()
-        return np.array([whole("a fingerprint", each, 0, 2**64 - 1) for each in row], np.uint64)
+        return np.array(
+            [check_integer("a fingerprint", each, 0, 2**64 - 1) for each in row], np.uint64
+        )
 
     @property
     def _share(self) -> float:
@@ -100,7 +102,7 @@ def _usual_hashes(levels: int) -> list[int]:
 def _checked(hashes: object, levels: int) -> tuple[int, ...]:
     if not isinstance(hashes, list) or len(hashes) != levels:
         raise HushcountError(f"hashes must be a list of {levels} numbers, not {quote(hashes)}")
-    return tuple(whole("a level's hashes", count, 1, 1024) for count in hashes)
+    return tuple(check_integer("a level's hashes", count, 1, 1024) for count in hashes)
 
 
 def choose_hashes(levels: int, epsilon: float, settings: Settings) -> Hashes:

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from hushcount.base.arrays import Array
-from hushcount.base.errors import HushcountError, quote, warn, whole
+from hushcount.base.errors import HushcountError, check_integer, quote, warn
 from hushcount.base.limits import MAX_LABEL_BYTES, check_memory
 from hushcount.base.text import fault, normal
 from hushcount.mechanisms import catalogue
@@ -36,7 +36,7 @@ class Strings:
 
     def __post_init__(self) -> None:
         if self.discover_bytes is not None:
-            checked = whole("discover_bytes", self.discover_bytes, 1, MAX_DISCOVER_BYTES)
+            checked = check_integer("discover_bytes", self.discover_bytes, 1, MAX_DISCOVER_BYTES)
             object.__setattr__(self, "discover_bytes", checked)
 
 

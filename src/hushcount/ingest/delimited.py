@@ -1,0 +1,186 @@
+"""CSV and TSV. Arrow parses the blocks that are regular; Python's strict parser the rest."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from itertools import chain, islice
+
+import pyarrow as pa
+import pyarrow.csv
+
+from hushcount.base.errors import HushcountError
+from hushcount.base.text import normal
+from hushcount.ingest.dialect import Dialect, Flawed, flawed, matches, sniff
+from hushcount.ingest.layout import SAMPLE_ROWS, Layout, lay_out
+from hushcount.ingest.model import Cells, Context, text_column
+from hushcount.ingest.quoting import DoubtError, settled
+from hushcount.ingest.respelling import without_escapes
+from hushcount.ingest.stream import MAX_LINE, Blocks
+
+Parsed = tuple[Cells, int, bytes]  # the whole records, the line of an unfinished one, and its bytes
+
+
+def read(
+    line: int, block: bytes, blocks: Blocks, kind: str | None, context: Context
+) -> Iterator[Cells]:
+    if hint := re.match(rb'"?sep=([!#-~\t])"?[,;\t]*\n', block):  # Excel's
+        line, block = line + 1, block[hint.end() :]
+        dialect = Dialect(
+            context.options.delimiter or hint[1].decode(), context.options.quotes is not False
+        )
+    else:
+        dialect = sniff(block, kind, context)
+    blank = len(block) - len(block.lstrip(b"\n"))
+    sample = _sample(dialect, line + blank, block[blank:])
+    layout = lay_out([cells for _, cells in sample if cells is not None], context)
+    if layout is None:
+        if block.strip(b" \t\n,;") or next(blocks, None):
+            raise HushcountError(
+                "its first rows are empty, or a quote there is never closed; see --skip"
+            )
+        return
+    above = sample[layout.start][0] - line if layout.start < len(sample) else block.count(b"\n")
+    first, rest = line + above, b""
+    for start, more in chain([(first, block.split(b"\n", above)[-1])], blocks):
+        first, block = first if rest else start, rest + more
+        if block:
+            dialect, (cells, first, rest) = _parsed(dialect, layout, first, block, context)
+            yield cells
+        while len(rest) > MAX_LINE:
+            dialect, (cells, first, rest) = _unclosed(dialect, layout, first, rest, context)
+            yield cells
+    while rest:
+        dialect, (cells, first, rest) = _unclosed(dialect, layout, first, rest, context)
+        yield cells
+
+
+def _sample(dialect: Dialect, line: int, block: bytes) -> list[tuple[int, list[str] | None]]:
+    """As far as it can be read. A fault below the first row is dealt with later."""
+    sample: list[tuple[int, list[str] | None]] = []
+    try:
+        for record in islice(dialect.records(line, block), SAMPLE_ROWS):
+            sample.append(record)
+    except HushcountError:
+        if not sample:
+            raise
+    return sample
+
+
+def _parsed(
+    dialect: Dialect, layout: Layout, line: int, block: bytes, context: Context
+) -> tuple[Dialect, Parsed]:
+    try:
+        dialect = settled(dialect, layout, line, block, context)
+        return dialect, _by(dialect, layout, line, block, context)
+    except DoubtError:
+        raise
+    except HushcountError as refusal:
+        return _otherwise(refusal, dialect, layout, line, block, context)
+
+
+def _unclosed(
+    dialect: Dialect, layout: Layout, line: int, block: bytes, context: Context
+) -> tuple[Dialect, Parsed]:
+    refusal = HushcountError(
+        f"line {line:,} opens a quote that is never closed, or not within the limit of 1 MiB; "
+        "close it, or pass --no-quotes"
+    )
+    return _otherwise(refusal, dialect, layout, line, block, context)
+
+
+def _otherwise(
+    refusal: HushcountError,
+    dialect: Dialect,
+    layout: Layout,
+    line: int,
+    block: bytes,
+    context: Context,
+) -> tuple[Dialect, Parsed]:
+    for alternative, note in dialect.alternatives(block):
+        with suppress(HushcountError):
+            parsed = _by(alternative, layout, line, block, context)
+            context.note(note)
+            return alternative, parsed
+    raise refusal
+
+
+def _by(dialect: Dialect, layout: Layout, line: int, block: bytes, context: Context) -> Parsed:
+    quick = _all_data(dialect, layout, block, context) and _fast(dialect, layout, line, block)
+    cells, first, rest = quick or _careful(dialect, layout, line, block, context)
+    if b"\\" in block and not dialect.backslashes:
+        more = [without_escapes(column, context) for column in cells.more]
+        cells = replace(cells, values=without_escapes(cells.values, context), more=more)
+    return cells, first, rest
+
+
+def _all_data(dialect: Dialect, layout: Layout, block: bytes, context: Context) -> bool:
+    """Whether `layout.is_data` is sure to hold for every row."""
+    gap = f'[" {dialect.escaped}]'
+    patterns = [f"^{gap}*\n"] * (context.options.keep_empty and layout.width > 1)
+    if context.keeps_missing and layout.width > 1:
+        patterns.append("^\n")
+    patterns += layout.header.patterns(dialect.escaped)
+    return not (patterns and matches(block, "(?m)" + "|".join(patterns)))
+
+
+def _fast(dialect: Dialect, layout: Layout, line: int, block: bytes) -> Parsed | None:
+    if not dialect.is_regular(block):
+        return None
+    names = [str(i) for i in range(layout.width)]
+    wanted = [names[i] for i in set(layout.picks) if i is not None]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(block),
+            pyarrow.csv.ReadOptions(
+                column_names=names, use_threads=False, block_size=len(block) + 1
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=dialect.delimiter,
+                quote_char='"' if dialect.quotes else False,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+            ),
+            pyarrow.csv.ConvertOptions(
+                include_columns=wanted, column_types=dict.fromkeys(wanted, pa.binary())
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+
+    def place(row: int) -> str:
+        return f"line {next(islice(dialect.records(line, block), row, None))[0]:,}"
+
+    return Cells.of(layout.picks, lambda i: table[names[i]].combine_chunks(), place), line, b""
+
+
+def _careful(dialect: Dialect, layout: Layout, line: int, block: bytes, context: Context) -> Parsed:
+    lines, rows, start, rest = [], [], line, b""
+    for start, cells in dialect.records(line, block):
+        if cells is None:
+            rest = block.split(b"\n", start - line)[-1]
+            break
+        if Flawed in map(type, cells) and (
+            len(cells) != layout.width
+            or any(type(cells[i]) is Flawed for i in layout.picks if i is not None)
+        ):
+            raise flawed(start)
+        # A missing or stray delimiter shifts cells, so only empty ones may be missing or extra.
+        short = len(cells) < layout.width and not context.options.short_rows
+        if normal("".join(cells if short else cells[layout.width :])):
+            cure = (
+                "if only last cells are left out, pass --short-rows" if short else "quote the cell"
+            )
+            raise HushcountError(
+                f"line {start:,} has {len(cells)} cells where the table has {layout.width}; {cure}, "
+                "or see --delimiter, --skip and --format list"
+            )
+        if layout.is_data(cells, "line", start, context):
+            lines.append(start)
+            rows.append(cells)
+    return (
+        Cells.of(layout.picks, partial(text_column, rows), lambda row: f"line {lines[row]:,}"),
+        start,
+        rest,
+    )

@@ -1,0 +1,99 @@
+"""A header that comes again below the data, as in files that were joined end to end."""
+
+from collections.abc import Sequence
+
+from hushcount.base.errors import HushcountError, quote
+from hushcount.base.text import BLANKS, as_text, normal
+from hushcount.ingest.model import Context
+from hushcount.ingest.names import Picks, is_number
+
+_MOST_COMPARED = 200  # bytes of the header, or characters of a name
+_MARK = r"(?:\xef\xbb\xbf)?"  # of the byte order, with which each joined file may start
+
+
+def cell_text(cell: object) -> str:
+    return normal(as_text(cell) or "")
+
+
+def _folded(cell: object) -> str:
+    return cell_text(cell).lower()
+
+
+class Header:
+    """`rows` are the header's, or none if a row like them may be data."""
+
+    def __init__(self, rows: list[list[str]], picks: Picks, context: Context) -> None:
+        self.rows = rows
+        self._names = [_folded(name) for name in rows[0]] if rows else []
+        self._words = {name for name in self._names if name and not is_number(name)}
+        # The wanted columns whose names give a header away. A number or a label may be data.
+        self._telling = {
+            column: self._names[column]
+            for column in picks
+            if column is not None
+            and column < len(self._names)
+            and self._names[column] in self._words
+            and not context.knows(rows[0][column])
+        }
+        self._signs = set(self._telling.values())
+
+    def comes_again(self, row: Sequence[object], unit: str, number: int, context: Context) -> bool:
+        """Whether the row repeats the header. Refuses a header that moves a wanted column."""
+        if not (self._is_copy(row) or self._is_like(row, unit, number)):
+            return False
+        context.note("skipped a repeat of the header")
+        return True
+
+    def _is_copy(self, row: Sequence[object]) -> bool:
+        for own in self.rows:
+            if row and cell_text(row[0]) == own[0] and list(map(cell_text, row)) == own:
+                return True
+        return False
+
+    def _is_like(self, row: Sequence[object], unit: str, number: int) -> bool:
+        """Whether it has the same names, but for their case and the order of those not wanted."""
+        texts = [cell.strip(BLANKS).lower() for cell in row if type(cell) is str]
+        if self._signs.isdisjoint(texts):
+            return False
+        cells = [_folded(cell) for cell in row]
+        has_same_names = sorted(filter(None, cells)) == sorted(filter(None, self._names))
+        shared = len(self._words.intersection(cells))
+        is_mostly_names = shared > 1 and 2 * shared >= sum(map(bool, cells))
+        if not (has_same_names or is_mostly_names):
+            return False
+        for column, name in self._telling.items():
+            if name in cells and cells[column : column + 1] != [name]:
+                raise HushcountError(
+                    f"{unit} {number:,} is a header with its columns in another order: "
+                    f"{quote(self.rows[0][column])} moves from column {column + 1} to "
+                    f"{cells.index(name) + 1}. Pass the joined tables as separate files; if that "
+                    "row is data, pass --no-header, --skip and the column's number"
+                )
+        return has_same_names
+
+    def patterns(self, delimiter: str) -> list[str]:
+        """For RE2, on bytes: one matches any line of delimited text that `comes_again` could act on."""
+        if not self.rows:
+            return []
+        gap = f'[" {delimiter}]'
+        names = b"\0".join(_bytes(name) for name in self.rows[0] if name)
+        copy = "".join(rf"\x{byte:02x}" if byte else f"{gap}+" for byte in names[:_MOST_COMPARED])
+        end = f"{gap}*$" if len(names) <= _MOST_COMPARED else ""
+        patterns = [f"^{_MARK}{gap}*{copy}{end}"]
+        for sign in self._signs:
+            name = "".join(map(_in_any_case, sign[:_MOST_COMPARED]))
+            end = rf'["\s]*(?:$|{delimiter})' if len(sign) <= _MOST_COMPARED else ""
+            patterns.append(rf'(?:^|{delimiter}){_MARK}["\s]*{name}{end}')
+        return patterns
+
+
+def _bytes(text: str) -> bytes:
+    return text.encode(errors="surrogateescape")
+
+
+def _in_any_case(character: str) -> str:
+    if character == '"':  # which is doubled in a quoted cell
+        return '"+'
+    forms = sorted({character, character.upper()})
+    escaped = ("".join(rf"\x{byte:02x}" for byte in _bytes(form)) for form in forms)
+    return f"(?:{'|'.join(escaped)})"

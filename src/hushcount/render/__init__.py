@@ -1,0 +1,1 @@
+"""Each way to show a result: terminal, page, chart and file."""

@@ -1,0 +1,98 @@
+"""Writes a result in the format that a file name asks for."""
+
+import json
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet
+
+from hushcount.base import threads
+from hushcount.base.arrays import spans
+from hushcount.base.atomic import PARQUET_MARK, atomic
+from hushcount.base.errors import HushcountError, probability
+from hushcount.base.text import FORMULA
+from hushcount.base.textlist import first_bytes
+from hushcount.results.result import Result
+
+SUFFIXES = (".csv", ".json", ".parquet", ".html", ".png", ".svg")
+_PLAIN_STARTS = np.array([bytes([byte]).isalnum() for byte in range(256)])  # of no formula
+_RESULT_STARTS = (b'{"survey": "', b"<!doctype html>", b"<?xml", b"\x89PNG")
+
+
+def write_json(result: Result, file: BinaryIO, level: float = 0.95) -> None:
+    table = result.to_arrow(level)
+    file.write(f'{json.dumps(result.facts(level))[:-1]}, "rows": ['.encode())
+    for index, batch in enumerate(table.to_batches(2**16)):
+        file.write((", " * bool(index) + json.dumps(batch.to_pylist())[1:-1]).encode())
+    file.write(b"]}\n")
+
+
+def guarded(table: pa.Table) -> pa.Table:
+    """With an apostrophe before each text, and each column's name, that looks like a formula."""
+    columns = [_guarded_column(column.combine_chunks()) for column in table.columns]
+    return pa.table(columns, _guarded_column(pa.array(table.column_names)).to_pylist())
+
+
+def _guarded_column(values: pa.Array) -> pa.Array:
+    if values.type != pa.string() or _PLAIN_STARTS[first_bytes(values)].all():
+        return values
+    return pc.replace_substring_regex(values, f"^({FORMULA})", r"'\1")
+
+
+def write_csv(table: pa.Table, file: BinaryIO, guard: bool) -> None:
+    """Printing the numbers is nearly all of the work, so every core prints some rows."""
+
+    def printed(part: slice) -> pa.Buffer:
+        rows = guarded(table[part]) if guard else table[part]
+        sink = pa.BufferOutputStream()
+        pyarrow.csv.write_csv(rows, sink, pyarrow.csv.WriteOptions(include_header=not part.start))
+        return sink.getvalue()
+
+    for text in threads.mapped(printed, spans(max(len(table), 1), 2**16), threads.cores()):
+        file.write(text)
+
+
+def check_suffix(path: Path) -> None:
+    if path.suffix.lower() not in SUFFIXES:
+        raise HushcountError(
+            f"cannot tell what to write to {path}; end it in {', '.join(SUFFIXES)}"
+        )
+
+
+def _is_result(path: Path) -> bool:
+    """Whether a file is an earlier result, which its tally can give again."""
+    with path.open("rb") as file:
+        line = file.readline(2**16)
+    if not line.startswith(PARQUET_MARK):
+        return line.startswith(_RESULT_STARTS) or b',"stderr","low","high"' in line
+    try:
+        return b"hushcount.estimate" in (pyarrow.parquet.read_metadata(path).metadata or {})
+    except (OSError, pa.ArrowException):
+        return False
+
+
+def export(result: Result, path: Path, level: float = 0.95, guard: bool = True) -> None:
+    """With `guard`, labels in a CSV file that look like formulas get a leading apostrophe."""
+    check_suffix(path)
+    level = probability("level", level)
+    kind = path.suffix.lower()[1:]
+    with atomic(path, keep=lambda old: not _is_result(old)) as file:
+        if kind == "csv":
+            write_csv(result.to_arrow(level), file, guard)
+        elif kind == "json":
+            write_json(result, file, level)
+        elif kind == "parquet":
+            notes = {"hushcount.estimate": json.dumps(result.facts(level))}
+            pyarrow.parquet.write_table(result.to_arrow(level).replace_schema_metadata(notes), file)
+        elif kind == "html":
+            from hushcount.render.page import page
+
+            file.write(page(result, level).encode())
+        else:
+            from hushcount.render.canvas import render
+
+            render(result.picture(level, vector=kind == "svg"), file, kind)
