@@ -11,9 +11,13 @@ from hushcount.questions.numbers.mean import Mean
 from hushcount.questions.questionnaire.arguments import Questions
 from hushcount.questions.several.question import Several
 from hushcount.questions.strings.question import Strings
-from hushcount.results.change import change
+from hushcount.results.average import Average
+from hushcount.results.change import Change, change
+from hushcount.results.crosstab import CrossTab
+from hushcount.results.distribution import Distribution
 from hushcount.results.estimate import Estimate
 from hushcount.results.histogram import Histogram
+from hushcount.results.overview import Results
 from hushcount.results.shares import Shares
 from hushcount.storage import read_tally, write_reports, write_tally
 from hushcount.survey import Survey
@@ -21,6 +25,10 @@ from hushcount.tally import Tally, discover
 from hushcount.wire import pack_reports, unpack_reports
 
 __all__ = [
+    "Average",
+    "Change",
+    "CrossTab",
+    "Distribution",
     "Estimate",
     "Histogram",
     "HushcountError",
@@ -28,6 +36,7 @@ __all__ = [
     "Mean",
     "Numbers",
     "Questions",
+    "Results",
     "Several",
     "Shares",
     "Strings",

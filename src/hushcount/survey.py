@@ -3,7 +3,7 @@
 import difflib
 import hashlib
 import struct
-from typing import Any
+from typing import Any, Generic, overload
 
 from hushcount.base import jsontext
 from hushcount.base.arrays import Array
@@ -14,35 +14,79 @@ from hushcount.base.text import fault, for_stream
 from hushcount.mechanisms.catalogue import MECHANISMS
 from hushcount.mechanisms.channel import Channel
 from hushcount.mechanisms.choosing import Settings
+from hushcount.mechanisms.scheme import Scheme
 from hushcount.questions.kinds import kind_for, kind_named
-from hushcount.questions.question import Question
+from hushcount.questions.question import Domain, Question, ResultT
 from hushcount.randomness import Source
+from hushcount.results.histogram import Histogram
 
 FORMAT, VERSION = "hushcount-survey", 2  # a survey is written in the first version that can hold it
 _ARGUMENTS = ("mechanism", "name", "other", "public_coin", "spread", "every", "remember")
 
 
-class Survey:
-    """What is counted, how privately, and by which mechanism. Immutable.
+class Survey(Generic[ResultT]):
+    """What is counted, how privately, and by which mechanism. It is public, and immutable.
 
-    `domain` is a list of labels, a number k for the items 0 … k-1, or a question: `Strings`,
-    `Numbers`, `Mean`, `Several` or `Questions`. `other=True` adds a last item that takes every
-    unlisted value. `spread=True` makes totals of neighbouring items more accurate. `every` makes a
-    round of each "hour", "day", "week" or "month", and with `remember` a device repeats its report
-    for an answer that it has given before. Parameters that are left out, such as `q` and `h`, are
-    chosen for the least error.
+    Its type follows from its question: a survey of `Numbers` is a `Survey[Distribution]`.
+
+    Args:
+        domain: What is asked: a column of labels, a number k for the items 0 … k-1, or one of
+            `Strings`, `Numbers`, `Mean`, `Several` and `Questions`.
+        epsilon: The privacy loss of one report, from 0.01 to 20.
+        mechanism: "auto" for the least error, a mechanism's name such as "pgr", or a `Scheme` of
+            your own. `Several` takes "salted", "padded" or "wheel".
+        name: Any text. It is part of the id, so it keeps apart surveys that are otherwise equal.
+        other: Add a last label, "(other)", that takes every unlisted value.
+        public_coin: Shorter reports for "pgr" and "hpgr", which cannot be shuffled.
+        spread: Scatter the items, so that totals of neighbouring ones are more accurate.
+        every: "hour", "day", "week" or "month": devices report once in each such round.
+        remember: A device repeats its report for an answer that it has given before.
+        **parameters: The mechanism's own, such as `q=151`. Those left out are chosen for the least
+            error.
 
     >>> survey = Survey(["red", "green", "blue"], epsilon=2)
-    >>> len(survey.randomize(["red", "blue"]))
-    2
+    >>> survey
+    <Survey k=3, epsilon=2, rr>
     """
+
+    @overload
+    def __init__(
+        self,
+        domain: Domain[ResultT],
+        epsilon: float,
+        *,
+        mechanism: str | Scheme = ...,
+        name: str | None = ...,
+        other: bool = ...,
+        public_coin: bool = ...,
+        spread: bool = ...,
+        every: str | None = ...,
+        remember: bool = ...,
+        **parameters: float | None,
+    ) -> None: ...
+
+    @overload
+    def __init__(
+        self: "Survey[Histogram]",
+        domain: object,
+        epsilon: float,
+        *,
+        mechanism: str | Scheme = ...,
+        name: str | None = ...,
+        other: bool = ...,
+        public_coin: bool = ...,
+        spread: bool = ...,
+        every: str | None = ...,
+        remember: bool = ...,
+        **parameters: float | None,
+    ) -> None: ...
 
     def __init__(
         self,
         domain: object,
         epsilon: float,
         *,
-        mechanism: str = "auto",
+        mechanism: str | Scheme = "auto",
         name: str | None = None,
         other: bool = False,
         public_coin: bool = False,
@@ -75,34 +119,42 @@ class Survey:
 
     @property
     def domain(self) -> Question:
+        """The question that is asked."""
         return self._question
 
     @property
     def mechanism(self) -> Channel:
+        """What turns answers into reports. It has `name`, `report_bits`, `mse(n)` and more."""
         return self._question.mechanism
 
     @property
     def name(self) -> str | None:
+        """The name that it was given."""
         return self._name
 
     @property
     def every(self) -> str | None:
+        """The length of its rounds, if it has a schedule."""
         return self._every
 
     @property
     def schedule(self) -> Schedule | None:
+        """The calendar of its rounds, if it has one."""
         return None if self._every is None else Schedule(self._every)
 
     @property
     def remember(self) -> bool:
+        """Whether a device repeats its report for an answer that it has given before."""
         return self._remember
 
     @property
     def k(self) -> int:
+        """The number of items. For strings, that of the hash buckets."""
         return self.mechanism.k
 
     @property
     def epsilon(self) -> float:
+        """The privacy loss of one report."""
         return self.mechanism.epsilon
 
     @property
@@ -111,9 +163,16 @@ class Survey:
         return self._id
 
     def randomize(self, values: object, *, seed: int | None = None, users: object = None) -> Array:
-        """One ε-private report for each value. With `seed` they repeat, and are not private.
+        """One ε-private report for each value, as an array with one row a report.
 
-        A survey with public coins needs `users`, the public number of each value's user.
+        Args:
+            values: One answer a user: a list, or a column of NumPy, pandas, Polars or Arrow. For
+                `Questions`, a frame, a dict of columns or a list of dicts.
+            seed: For simulation only. Seeded reports repeat, and are not private.
+            users: With public coins, the public number of each value's user.
+
+        >>> len(Survey(["red", "green", "blue"], epsilon=2).randomize(["red", "blue"]))
+        2
         """
         items = self.domain.items(values)
         return self.mechanism.randomize(items, Source.from_seed(seed), users)
@@ -135,11 +194,27 @@ class Survey:
         }
 
     def to_json(self) -> str:
+        """The survey file, which devices and servers load.
+
+        >>> Survey(3, epsilon=1).to_json().splitlines()[1]
+        '  "format": "hushcount-survey",'
+        """
         return survey_file(self).decode()
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Survey":
-        """Load a survey, checking that its parameters really give the ε that it states."""
+        """Load a survey, checking that its parameters really give the ε that it states.
+
+        A file's kind is not known to a type checker. To state it, annotate the variable, as in
+        `survey: Survey[Distribution] = Survey.from_json(text)`.
+
+        Args:
+            text: The content of a survey file.
+
+        >>> survey = Survey(3, epsilon=1)
+        >>> Survey.from_json(survey.to_json()) == survey
+        True
+        """
         content = _parse(text)
         epsilon = check_epsilon(content.get("epsilon"))
         kind = kind_named(content["domain"].get("type"))
@@ -164,10 +239,13 @@ class Survey:
 
 def survey_file(survey: Survey) -> bytes:
     """The survey's JSON, one field a line."""
-    pieces: list[bytes] = []
+    pieces = [b"{\n"]
     for key, value in survey._describe().items():
-        pieces += [b",\n" if pieces else b"{\n", f'  "{key}": '.encode(), *jsontext.dump(value)]
-    return b"".join([*pieces, b"\n}\n"])
+        pieces.append(f'  "{key}": '.encode())
+        pieces.extend(jsontext.dump(value))
+        pieces.append(b",\n")
+    pieces[-1] = b"\n}\n"  # the last field has no comma
+    return b"".join(pieces)
 
 
 def check_survey(survey: object) -> None:

@@ -1,26 +1,36 @@
 """The tally: integer counts of one survey's reports."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Generic, overload
 
 import numpy as np
 
 from hushcount.base.arrays import Ints, integer_column
-from hushcount.base.errors import HushcountError, check_integer, flag, quote
+from hushcount.base.errors import HushcountError, MixedRoundsError, check_integer, flag, quote
 from hushcount.base.exact import LOAD_THE_SAVED_SURVEY
 from hushcount.base.limits import MAX_REPORTS
 from hushcount.base.origin import MIXED, Origin
-from hushcount.questions.question import Counted
+from hushcount.questions.question import Counted, ResultT
+from hushcount.results.crosstab import CrossTab
 from hushcount.results.estimate import Estimate
 from hushcount.results.histogram import Histogram
+from hushcount.results.overview import OfOneQuestion, Results
 from hushcount.results.result import Result
 from hushcount.results.subject import Subject
 from hushcount.results.totals import Addends, checked_weights
 from hushcount.survey import Survey, check_survey
 
+Where = Mapping[str, object]
 
-class Tally:
+
+class Tally(Generic[ResultT]):
     """Counts of reports. Tallies of one survey add up exactly, in any order.
+
+    A tally must not be used from two threads at once.
+
+    Args:
+        survey: The survey whose reports it counts. The tally starts empty.
 
     >>> survey = Survey(["yes", "no"], epsilon=1)
     >>> tally = Tally(survey)
@@ -29,14 +39,16 @@ class Tally:
     200
     """
 
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: Survey[ResultT]) -> None:
         check_survey(survey)
-        self._survey, self._n = survey, 0
+        self._survey = survey
+        self._n = 0
         self._counters = np.zeros(survey.mechanism.counters, np.int64)
         self.origin = Origin()
 
     @property
-    def survey(self) -> Survey:
+    def survey(self) -> Survey[ResultT]:
+        """The survey whose reports it counts."""
         return self._survey
 
     @property
@@ -62,7 +74,18 @@ class Tally:
         return view
 
     def add(self, reports: object, *, users: object = None, counts: object = None) -> None:
-        """Count a batch of reports, each `counts` times if given: all of it, or none."""
+        """Count a batch of reports: all of it, or none.
+
+        Args:
+            reports: As `Survey.randomize` or `unpack_reports` returns them.
+            users: With public coins, the public number of each report's user.
+            counts: How many times to count each report. By default, once.
+
+        >>> tally = Tally(Survey(["yes", "no"], epsilon=1))
+        >>> tally.add([0, 1], counts=[70, 30])
+        >>> tally.n
+        100
+        """
         mechanism = self._survey.mechanism
         batch = mechanism.form.check(reports)
         weights = None
@@ -73,7 +96,8 @@ class Tally:
                     f"there are {len(weights):,} counts for {len(batch):,} reports"
                 )
         # A float sum cannot overflow, and is exact at every size that is accepted.
-        n = self._after(len(batch) if weights is None else int(weights.sum(dtype=np.float64)))
+        added = len(batch) if weights is None else int(weights.sum(dtype=np.float64))
+        n = self._size_after(added)
         numbers = mechanism.check_users(users, len(batch))
         mechanism.counting.count(self._counters, batch, weights, numbers)
         self._n = n
@@ -81,26 +105,81 @@ class Tally:
             self.origin = replace(self.origin, crowd=None, remarks=())
 
     def absorb(self, counters: Ints, n: int, origin: Origin | None = None) -> None:
-        """Add the counters of n reports, as a tally file holds them."""
+        """Add counts that were made elsewhere, as a tally file holds them.
+
+        Args:
+            counters: As `Tally.counters` gives them.
+            n: The number of reports that they count.
+            origin: What is known of where those came from.
+
+        >>> tally = Tally(Survey(["yes", "no"], epsilon=1))
+        >>> tally.absorb(np.array([70, 30]), 100)
+        >>> tally.n
+        100
+        """
         self._survey.mechanism.counting.check(counters, n)
         joined = self.origin.joined(origin or Origin(), self._n, n)
-        self._n, self.origin = self._after(n), joined
+        self._n = self._size_after(n)
+        self.origin = joined
         self._counters += counters
 
-    def as_one_round(self) -> "Tally":
-        """A copy that is taken to hold one report at most from each device. For `remember`."""
+    def as_one_round(self) -> "Tally[ResultT]":
+        """A copy that is taken to hold one report at most from each device.
+
+        A survey with `remember` needs this to estimate a sum of tallies.
+
+        >>> tally = Tally(Survey(["yes", "no"], epsilon=1, remember=True))
+        >>> tally.add([0, 1])
+        >>> (tally + tally).as_one_round().estimate().n
+        4
+        """
         single = self + Tally(self._survey)
         if single.origin.round == MIXED:
             single.origin = replace(single.origin, round=None)
         return single
 
-    def _after(self, more: int) -> int:
+    def _size_after(self, more: int) -> int:
         if self._n + more > MAX_REPORTS:
             raise HushcountError(
                 f"a tally holds at most 2^40 reports; this one has room for "
                 f"{MAX_REPORTS - self._n:,} more, not {more:,}"
             )
         return self._n + more
+
+    @overload
+    def estimate(
+        self: "Tally[Results]",
+        values: None = ...,
+        *,
+        decoder: str = ...,
+        question: str,
+        where: Where | None = ...,
+    ) -> OfOneQuestion: ...
+
+    @overload
+    def estimate(
+        self: "Tally[Results]",
+        values: None = ...,
+        *,
+        decoder: str = ...,
+        question: tuple[str, ...] | list[str],
+        where: Where | None = ...,
+    ) -> CrossTab: ...
+
+    @overload
+    def estimate(
+        self, values: None = ..., *, decoder: str = ..., question: None = ..., where: None = ...
+    ) -> ResultT: ...
+
+    @overload
+    def estimate(
+        self,
+        values: object = ...,
+        *,
+        decoder: str = ...,
+        question: object = ...,
+        where: Where | None = ...,
+    ) -> Histogram: ...
 
     def estimate(
         self,
@@ -110,10 +189,21 @@ class Tally:
         question: object = None,
         where: object = None,
     ) -> Any:
-        """Unbiased counts of every item, or of the given values (candidates) alone.
+        """Unbiased figures, with their errors.
 
-        That is a `Histogram`, but for a `Mean`, and for `Questions` with no `question` named.
-        `question` is a name, or a tuple of them to cross. `where` keeps one slice of that.
+        Labels give a `Histogram`, `Numbers` a `Distribution`, `Mean` an `Average`, and `Questions`
+        the `Results` of them all.
+
+        Args:
+            values: Estimate only these labels. A survey of `Strings` needs them.
+            decoder: "auto", "dynamic" or "direct". They differ only in speed.
+            question: For `Questions`: one name, or a tuple of names for their `CrossTab`.
+            where: With `question`: keep only the users with these answers, as in {"os": "Linux"}.
+
+        >>> tally = Tally(Survey(["yes", "no"], epsilon=1))
+        >>> tally.add([0, 1], counts=[700, 300])
+        >>> tally.estimate()["yes"]
+        933 ± 59 (95%, these users)
         """
         asked = self._survey.domain.narrowed(question, where)
         return asked.estimate(_counted(self), values, decoder)
@@ -129,7 +219,17 @@ class Tally:
     ) -> Estimate:
         """The sum of those values' counts, each times its weight, with the error of that sum.
 
-        With `population`, the error includes that of sampling these users from a larger one.
+        Args:
+            values: The labels to add up, each once.
+            weights: One for each value. By default, all are 1.
+            population: Include the error of sampling these users from a larger population.
+            question: For `Questions`, the one whose labels these are.
+            where: With `question`: keep only the users with these answers.
+
+        >>> tally = Tally(Survey(["red", "green", "blue"], epsilon=2))
+        >>> tally.add([0, 1, 2], counts=[500, 300, 200])
+        >>> round(tally.total(["red", "green"]).value)
+        863
         """
         population = flag("population", population)
         if weights is not None and isinstance(values, set | frozenset):
@@ -138,7 +238,7 @@ class Tally:
         checked = checked_weights(weights, len(addends.histogram))
         return addends.total(slice(None), checked, population)
 
-    def __add__(self, other: "Tally") -> "Tally":
+    def __add__(self, other: "Tally") -> "Tally[ResultT]":
         if not isinstance(other, Tally):
             return NotImplemented
         if other._survey != self._survey:
@@ -148,15 +248,15 @@ class Tally:
             )
         total = Tally(self._survey)
         total.origin = self.origin.joined(other.origin, self._n, other._n)
-        total._n = self._after(other._n)
+        total._n = self._size_after(other._n)
         np.add(self._counters, other._counters, out=total._counters)
         return total
 
-    def __radd__(self, other: int) -> "Tally":
+    def __radd__(self, other: int) -> "Tally[ResultT]":
         """Lets `sum(tallies)` start from 0."""
         return self + Tally(self._survey) if other == 0 else NotImplemented
 
-    def __copy__(self) -> "Tally":
+    def __copy__(self) -> "Tally[ResultT]":
         return self + Tally(self._survey)
 
     def __eq__(self, other: object) -> bool:
@@ -179,11 +279,7 @@ def check_tally(tally: object) -> None:
 def _counted(tally: Tally) -> Counted:
     origin = tally.origin
     if tally.survey.remember and origin.round == MIXED:
-        raise HushcountError(
-            "devices repeat their reports to this survey, so its rounds share their noise, and no "
-            "interval of their sum would hold; estimate each round alone. If these are parts of one "
-            "round, say so with `as_one_round()` or `hushcount tally --one-round`"
-        )
+        raise MixedRoundsError
     subject = Subject(
         tally.survey,
         tally.n,
@@ -200,7 +296,19 @@ def addends_of(tally: Tally, values: object, question: object, where: object) ->
 
 
 def discover(tally: Tally, top: int = 100) -> Histogram:
-    """The `top` commonest strings, or fewer if no more stand clear of the noise."""
+    """The commonest strings, largest count first.
+
+    Args:
+        tally: Of a survey of `Strings` that has `discover_bytes`.
+        top: The most strings to return. There are fewer if no more stand clear of the noise.
+
+    >>> from hushcount import Strings
+    >>> survey = Survey(Strings(discover_bytes=4), epsilon=6)
+    >>> tally = Tally(survey)
+    >>> tally.add(survey.randomize(["tea"] * 5000, seed=0))
+    >>> discover(tally, top=1).labels.tolist()
+    ['tea']
+    """
     check_tally(tally)
     return tally.survey.domain.discover(_counted(tally), check_integer("top", top, 1, 2**62))
 

@@ -18,8 +18,8 @@ from hypothesis import strategies as st
 import hushcount as hc
 from hushcount.base.text import normal
 from hushcount.ingest import stream
-from hushcount.ingest.reader import Reader
 from hushcount.ingest.model import Options
+from hushcount.ingest.reader import Reader
 
 from helpers import refused
 from reading import DOMAIN, LOOSE, STRINGS, VALUES, read, table

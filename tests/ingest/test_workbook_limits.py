@@ -167,6 +167,6 @@ def test_the_process_starts_from_a_zip_archive_and_without_numpy(here, monkeypat
             archive.write(path, path.relative_to(package.parent))
         archive.writestr("numpy.py", "raise ImportError")
     shipped = here / "shipped.zip"
-    monkeypatch.setattr(contained, "__file__", str(shipped / "hushcount/files/tables/contained.py"))
+    monkeypatch.setattr(contained, "__file__", str(shipped / "hushcount/ingest/contained.py"))
     monkeypatch.syspath_prepend(shipped)
     assert read("f.xlsx", workbook(ROWS), column="pet") == ["cat"]

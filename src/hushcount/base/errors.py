@@ -24,6 +24,51 @@ class TooFewError(HushcountError):
     """There are too few users for a figure that divides by their number."""
 
 
+class MendableError(HushcountError):
+    """A refusal whose cure depends on where it is met.
+
+    It reads as `problem` and then the cure for a Python program. The command and the servers put a
+    cure of their own in that place.
+    """
+
+    problem: str
+    python_cure: str
+
+    def with_cure(self, cure: str) -> str:
+        return f"{self.problem}; {cure}"
+
+    def __str__(self) -> str:
+        return self.with_cure(self.python_cure)
+
+
+class NoCandidatesError(MendableError):
+    problem = "a survey of strings has no list to estimate"
+    python_cure = "name candidates as `values`"
+
+
+class NoCandidatesOrDiscoveryError(NoCandidatesError):
+    python_cure = "name candidates as `values`, or find the common ones with `discover`"
+
+
+class NoDiscoveryError(MendableError):
+    problem = "this survey was not made for discovery"
+    python_cure = "use `estimate`, or collect with a survey made by Strings(discover_bytes=12)"
+
+
+class NoDiscoveryOfStringsError(NoDiscoveryError):
+    python_cure = "use `estimate` with candidates, or collect with Strings(discover_bytes=12)"
+
+
+class MixedRoundsError(MendableError):
+    problem = (
+        "devices repeat their reports to this survey, so its rounds share their noise, and no "
+        "interval of their sum would hold"
+    )
+    python_cure = (
+        "estimate each round alone. If these are parts of one round, say so with `as_one_round()`"
+    )
+
+
 class HushcountWarning(UserWarning):
     """The work was done, but something about it needs the user's attention."""
 

@@ -25,6 +25,7 @@ from hushcount.cli import (
     tally,
 )
 from hushcount.cli.common import printing_warnings
+from hushcount.cli.cures import explained
 from hushcount.cli.process import take_over
 from hushcount.cli.signature import command
 
@@ -97,7 +98,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             status = app(arguments, prog_name="hushcount", standalone_mode=False)
         sys.stdout.flush()
     except HushcountError as error:
-        return _refuse(str(error), 1)
+        return _refuse(explained(error), 1)
     except click.ClickException as error:
         return _refuse(f"{error.format_message()} (--help lists the options)", 2)
     except MemoryError:

@@ -6,6 +6,7 @@ from typing import Annotated
 from hushcount.base.errors import HushcountError, probability
 from hushcount.cli import choosing, results
 from hushcount.cli.common import AsJson, SurveyPath, load_survey, progress
+from hushcount.cli.cures import explained
 from hushcount.cli.reading import Flags, reads_a_file
 from hushcount.cli.signature import Argument, Option
 from hushcount.cli.tally import gather
@@ -64,7 +65,7 @@ def change(
             try:
                 histograms.append(decode(tally))
             except HushcountError as error:
-                raise HushcountError(f"for {path}: {error}") from None
+                raise HushcountError(f"for {path}: {explained(error)}") from None
         result = changes.change(*histograms, population=population)
         if significant or fdr:
             result = result.significant(rate)

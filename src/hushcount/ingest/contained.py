@@ -30,7 +30,7 @@ _POLLS_MEMORY = sys.platform not in ("linux", "win32")  # macOS does not hold to
 _START = """
 import sys, types
 memory, seconds, folder, *sys.path = sys.argv[1:]
-for name in ("hushcount", "hushcount.storage", "hushcount.ingest"):
+for name in ("hushcount", "hushcount.ingest"):
     sys.modules[name] = types.ModuleType(name)
     sys.modules[name].__path__ = [folder + "/" + name.replace(".", "/")]
 from hushcount.ingest.loading import main

@@ -46,6 +46,13 @@ class Channel(Frozen, ABC):
     public_coin = False
     spread = False
 
+    # Only the mechanisms that have such a parameter have these.
+    q: int
+    t: int
+    h: int
+    d: int
+    threshold: int
+
     @property
     def report_bits(self) -> int:
         return self.form.bits

@@ -19,7 +19,7 @@ _TOLERANCE = 1.001  # errors this close count as equal, and the shorter report w
 class Settings:
     """What the user said about the mechanism."""
 
-    name: str = "auto"
+    name: Any = "auto"  # or a Scheme
     options: dict[str, Any] = field(default_factory=dict)
     public_coin: bool = False
     spread: bool = False

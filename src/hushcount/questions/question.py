@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self
 
 import numpy as np
 
 from hushcount.base.arrays import Array, Flags, Ints
-from hushcount.base.errors import HushcountError
+from hushcount.base.errors import HushcountError, NoDiscoveryError
 from hushcount.base.frozen import Frozen
 from hushcount.mechanisms.channel import Channel
 from hushcount.mechanisms.choosing import Settings
@@ -19,6 +19,20 @@ from hushcount.results.subject import Subject
 from hushcount.results.totals import Addends
 
 Described = dict[str, Any]
+
+# A default lets a program write a bare `Survey`. Python's own TypeVar takes one only from 3.13.
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar
+
+    ResultT = TypeVar("ResultT", bound=Result, covariant=True, default=Any)
+else:
+    from typing import TypeVar
+
+    ResultT = TypeVar("ResultT", bound=Result, covariant=True)
+
+
+class Domain(Generic[ResultT]):
+    """What a user passes to `Survey` to ask a kind of question. It names the type of the result."""
 
 
 @dataclass(frozen=True)
@@ -122,11 +136,7 @@ class Question(Vocabulary, Frozen, ABC):
         """The counts of these values, ready to be added up."""
 
     def discover(self, counted: Counted, top: int) -> Histogram:
-        cure = " with candidates" if self.needs_values else ""
-        raise HushcountError(
-            f"this survey was not made for discovery; use `estimate`{cure}, or collect with a survey "
-            "made by Strings(discover_bytes=12) or `init --strings --discover-bytes 12`"
-        )
+        raise NoDiscoveryError
 
     def overview(self, counted: Counted, values: object, top: int | None) -> Result:
         """The largest counts, by whatever means this kind has to find them."""

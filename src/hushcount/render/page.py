@@ -5,17 +5,19 @@ import hashlib
 import json
 from importlib import resources
 from math import ceil, exp
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hushcount.base.text import printable
 from hushcount.results.result import Result
-from hushcount.results.subject import Surveyed
+
+if TYPE_CHECKING:
+    from hushcount.survey import Survey
 
 MOST_ROWS = 10_000
 _SCRIPTS = ("elements.js", "bars.js", "curves.js", "heat.js", "page.js")
 
 
-def guarantee(survey: Surveyed, seeded: bool) -> str:
+def guarantee(survey: "Survey", seeded: bool) -> str:
     """Counts cannot show where or how their reports were made, so the page claims neither."""
     if seeded:
         return (

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from html import escape
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from hushcount.base.errors import HushcountError, UnknownLabelError, quote
+from hushcount.results.distribution import Distribution
 from hushcount.results.result import Result, Section
 from hushcount.results.rows import ERRORS
 from hushcount.results.shown import Saved
@@ -16,6 +17,10 @@ if TYPE_CHECKING:
 
 Name = str | tuple[str, ...]
 _FEWEST_ROWS = 300  # of each table on a page
+
+# Types cannot follow a question's name to its kind. So this has the members of them all, and a
+# checker still catches a misspelt one.
+OfOneQuestion: TypeAlias = Distribution
 
 
 class Results(Saved):

@@ -1,36 +1,15 @@
 """What a result is about: which survey, and how many reports."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING
 
-from hushcount.mechanisms.channel import Channel
-
-
-class Surveyed(Protocol):
-    """What results use of a `Survey`, which stands on a higher floor."""
-
-    @property
-    def id(self) -> str: ...
-
-    @property
-    def name(self) -> str | None: ...
-
-    @property
-    def remember(self) -> bool: ...
-
-    @property
-    def k(self) -> int: ...
-
-    @property
-    def epsilon(self) -> float: ...
-
-    @property
-    def mechanism(self) -> Channel: ...
+if TYPE_CHECKING:
+    from hushcount.survey import Survey
 
 
 @dataclass(frozen=True)
 class Subject:
-    survey: Surveyed
+    survey: "Survey"
     n: int
     seeded: bool
     sources: frozenset[str] = frozenset()  # the fingerprints of the files that were counted

@@ -1,6 +1,7 @@
 """Files in and out. PyArrow is imported on first use, so that a device never loads it."""
 
 from hushcount.base.atomic import PathLike, as_path
+from hushcount.questions.question import ResultT
 from hushcount.survey import Survey
 from hushcount.tally import Tally
 
@@ -22,7 +23,7 @@ def write_tally(tally: Tally, path: PathLike) -> None:
     save_tally(tally, as_path(path))
 
 
-def read_tally(survey: Survey, *paths: PathLike) -> Tally:
+def read_tally(survey: Survey[ResultT], *paths: PathLike) -> Tally[ResultT]:
     """The sum of any mix of report files, tally files and folders of them."""
     from hushcount.privacy.claim import with_claim
     from hushcount.storage.load import load_tally

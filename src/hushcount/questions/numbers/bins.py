@@ -17,6 +17,7 @@ from hushcount.questions.grids.columns import Column, estimates_of
 from hushcount.questions.grids.pooling import Part
 from hushcount.questions.inputs import column
 from hushcount.questions.numbers.values import Numeric, bound, bounds, floats, from_text, settled
+from hushcount.questions.question import Domain
 from hushcount.results.bins import Bins
 from hushcount.results.distribution import Distribution
 from hushcount.results.subject import Subject
@@ -26,7 +27,7 @@ _USUAL_BINS = 256
 
 
 @dataclass(frozen=True)
-class Numbers:
+class Numbers(Domain[Distribution]):
     """A number, in `bins` bins from `low` to `high`: equal ones, or with `log` of equal ratio.
 
     Or give the `edges` yourself. Values out of range go to the end bins. With `log`, the inner

@@ -20,7 +20,7 @@ from hushcount.questions.numbers.values import (
     settled,
 )
 from hushcount.questions.planner import Caps, OneDesign, Planner
-from hushcount.questions.question import Counted, Described, Question, check_automatic
+from hushcount.questions.question import Counted, Described, Domain, Question, check_automatic
 from hushcount.results.average import Average, Ratio
 from hushcount.results.estimate import Estimate
 from hushcount.results.intervals import LUMPY_HITS, ContinuityCorrection, deviations
@@ -36,7 +36,7 @@ _LEFT = 0.253  # E[(Z - _SHRINK)₊²]
 
 
 @dataclass(frozen=True)
-class Mean:
+class Mean(Domain[Average]):
     """A number from `low` to `high`, of which only the mean is wanted. Others count as those ends."""
 
     low: float

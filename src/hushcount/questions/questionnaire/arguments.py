@@ -10,6 +10,8 @@ from hushcount.base.text import fault, loose, normal
 from hushcount.questions.grids.axes import Axis
 from hushcount.questions.grids.grid import Table
 from hushcount.questions.labels.making import plain_labels
+from hushcount.questions.question import Domain
+from hushcount.results.overview import Results
 
 MAX_QUESTIONS = 50
 _MOST_TABLES = 500
@@ -23,7 +25,7 @@ _ALONE = {
 
 
 @dataclass(frozen=True)
-class Questions:
+class Questions(Domain[Results]):
     """Named questions, each a list of labels, a size or `Numbers`. `tables` are names to cross."""
 
     questions: Mapping[str, Any]

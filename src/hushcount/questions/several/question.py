@@ -18,7 +18,7 @@ from hushcount.questions.labels.listing import Listing
 from hushcount.questions.labels.making import make_listing, plain_labels, restore_listing
 from hushcount.questions.labels.question import settled_text
 from hushcount.questions.planner import Caps, Planner
-from hushcount.questions.question import Counted, Described, Question
+from hushcount.questions.question import Counted, Described, Domain, Question
 from hushcount.questions.several.wheel import PADDING_TOLERANCE, Wheel
 from hushcount.render.terminal import rounded_up
 from hushcount.results.estimate import Estimate
@@ -33,7 +33,7 @@ _MOST_READ = 2**13  # characters of one device's value, so that it takes a short
 
 
 @dataclass(frozen=True)
-class Several:
+class Several(Domain[Histogram]):
     """Any number of these labels. Of a user with more than `most`, a random `most` are counted."""
 
     labels: Any

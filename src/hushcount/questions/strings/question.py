@@ -7,14 +7,22 @@ from typing import Any, Self
 import numpy as np
 
 from hushcount.base.arrays import Array
-from hushcount.base.errors import HushcountError, check_integer, quote, warn
+from hushcount.base.errors import (
+    HushcountError,
+    NoCandidatesError,
+    NoCandidatesOrDiscoveryError,
+    NoDiscoveryOfStringsError,
+    check_integer,
+    quote,
+    warn,
+)
 from hushcount.base.limits import MAX_LABEL_BYTES, check_memory
 from hushcount.base.text import fault, normal
 from hushcount.mechanisms import catalogue
 from hushcount.mechanisms.choosing import Settings
 from hushcount.questions.inputs import Column, column
 from hushcount.questions.planner import Caps, Planner
-from hushcount.questions.question import Counted, Described, Question
+from hushcount.questions.question import Counted, Described, Domain, Question
 from hushcount.questions.strings.discovery import find_common
 from hushcount.questions.strings.hashes import Hashes, choose_hashes
 from hushcount.questions.strings.planner import StringPlanner
@@ -29,7 +37,7 @@ MAX_DISCOVER_BYTES = 64
 
 
 @dataclass(frozen=True)
-class Strings:
+class Strings(Domain[Histogram]):
     """The domain of all strings. With `discover_bytes`, the common ones can be discovered."""
 
     discover_bytes: int | None = None
@@ -140,10 +148,7 @@ class StringQuestion(Question):
 
     def estimate(self, counted: Counted, values: object, decoder: str) -> Histogram:
         if values is None:
-            cure = ", or find the common ones with `discover`" if self.discover_bytes else ""
-            raise HushcountError(
-                f"a survey of strings has no list to estimate; name candidates (--candidates FILE){cure}"
-            )
+            raise NoCandidatesOrDiscoveryError if self.discover_bytes else NoCandidatesError
         return self._counted(counted, values, decoder).histogram
 
     def addends(self, counted: Counted, values: object) -> Addends:
@@ -169,7 +174,7 @@ class StringQuestion(Question):
 
     def discover(self, counted: Counted, top: int) -> Histogram:
         if self.discover_bytes is None:
-            return super().discover(counted, top)
+            raise NoDiscoveryOfStringsError
         sketch = Sketch(self.mechanism, counted.counters)
         labels, estimates = find_common(sketch, self.discover_bytes, top)
         return Histogram(

@@ -3,12 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
-from hushcount.base.errors import HushcountError
 from hushcount.privacy.claim import with_claim
-from hushcount.questions.questionnaire.focus import conditions, named
-from hushcount.questions.vocabulary import Vocabulary
+from hushcount.questions.questionnaire.focus import Focus
 from hushcount.results.result import Result
 from hushcount.server.collector.store import Counts
 from hushcount.server.http.calendar import date_of, one_round_named, round_named
@@ -35,28 +32,6 @@ class Range:
         if start >= stop:
             raise ProblemError(422, f"the range has no rounds: {self.first} is after {self.final}")
         return range(start, stop)
-
-
-@dataclass(frozen=True)
-class Focus:
-    """Which question, and which slice, as a request gives them."""
-
-    questions: tuple[str, ...] = ()
-    slices: tuple[str, ...] = ()
-
-    def of(self, survey: Survey) -> dict[str, Any]:
-        names = list(survey.domain.parts)
-        question = named(list(self.questions), names)
-        return {"question": question, "where": conditions(list(self.slices), names)}
-
-    def asked(self, survey: Survey) -> Vocabulary:
-        """The one question that is meant. Refuses a question or a slice that the survey lacks."""
-        chosen = self.of(survey)
-        survey.domain.narrowed(**chosen)
-        names = chosen["question"] or ()
-        if len(names) > 1:
-            raise HushcountError("a series is of one question; use where for a slice of a table")
-        return survey.domain.parts[names[0]] if names else survey.domain
 
 
 @dataclass(frozen=True)
@@ -171,4 +146,4 @@ class History:
 
     def _result(self, portion: Portion, values: tuple[str, ...], top: int, focus: Focus) -> Result:
         tally = with_claim(self.tally(portion))
-        return overview(tally, list(values) or None, top, **focus.of(tally.survey))
+        return overview(tally, list(values) or None, top, **focus.of(tally.survey.domain))

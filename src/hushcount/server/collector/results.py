@@ -8,9 +8,10 @@ from fastapi import APIRouter, Depends, Path, Query, Response
 from pydantic import BaseModel, ConfigDict
 
 from hushcount.privacy.claim import DELTA, claimed_epsilon
+from hushcount.questions.questionnaire.focus import Focus
 from hushcount.render.export import write_csv
 from hushcount.results.summary import Figures
-from hushcount.server.collector.history import Focus, History, Portion, Range
+from hushcount.server.collector.history import History, Portion, Range
 from hushcount.server.collector.series import Series, Trends, Wanted
 from hushcount.server.collector.store import Counts
 from hushcount.server.http.calendar import ROUND_PATTERN

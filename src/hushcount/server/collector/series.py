@@ -6,6 +6,7 @@ from functools import lru_cache
 from math import hypot
 
 from hushcount.base.errors import HushcountError, TooFewError, quote
+from hushcount.questions.questionnaire.focus import Focus
 from hushcount.questions.vocabulary import Vocabulary
 from hushcount.results.estimate import Estimate
 from hushcount.results.histogram import Histogram
@@ -13,7 +14,6 @@ from hushcount.results.intervals import ContinuityCorrection
 from hushcount.results.labels import OTHER
 from hushcount.results.summary import Figures
 from hushcount.server.collector.history import (
-    Focus,
     History,
     Period,
     Portion,
@@ -114,7 +114,7 @@ class Trends:
         own = {}
         for number, survey in asks.items():
             values = [v for v in wanted.values if v != OTHER or number == served.number]
-            asked = wanted.focus.asked(survey)
+            asked = wanted.focus.asked(survey.domain)
             own[number] = replace(wanted, values=tuple(v for v in values if _takes(asked, v)))
         known = {value for each in own.values() for value in each.values}
         for value in wanted.values:
@@ -128,7 +128,7 @@ class Trends:
         if not (wanted.values or wanted.figures):
             return {}
         tally = self._history.tally(portion)
-        focus = wanted.focus.of(tally.survey)
+        focus = wanted.focus.of(tally.survey.domain)
         with suppress(TooFewError):
             if wanted.figures:
                 summary = tally.estimate(**focus).figures_of(wanted.figures, wanted.population)
@@ -149,7 +149,7 @@ def _only(period: Period, versions: dict[int, Survey]) -> Period:
 
 
 def _is_number(survey: Survey, focus: Focus) -> bool:
-    return focus.asked(survey).numeric
+    return focus.asked(survey.domain).numeric
 
 
 def _takes(asked: Vocabulary, value: str) -> bool:

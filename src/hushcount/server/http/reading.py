@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from starlette.requests import Request
 
-from hushcount.base.errors import HushcountError
+from hushcount.base.errors import HushcountError, MixedRoundsError, NoCandidatesError
 from hushcount.server.http.problems import ProblemError
 
 T = TypeVar("T")
@@ -42,8 +42,12 @@ class Reader:
                 if await ASKER.get().is_disconnected():
                     abandoned.set()
             return job.result()
+        except NoCandidatesError as error:
+            raise ProblemError(422, error.with_cure("name candidates (?value=…)")) from None
+        except MixedRoundsError as error:
+            raise ProblemError(422, error.with_cure("estimate each round alone")) from None
         except HushcountError as error:
-            raise ProblemError(422, str(error).replace("--candidates FILE", "?value=…")) from None
+            raise ProblemError(422, str(error)) from None
         except (sqlite3.Error, MemoryError) as error:
             raise ProblemError(503, f"the server cannot read its data now: {error}") from None
         finally:
