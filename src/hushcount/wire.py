@@ -5,10 +5,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from hushcount.base.arrays import Array, spans
+from hushcount.base.arrays import Array, divide_up, spans
 from hushcount.base.errors import HushcountError, counted_from, quote
 from hushcount.base.exact import LOAD_THE_SAVED_SURVEY
 from hushcount.base.limits import check_memory
+from hushcount.mechanisms.forms import Form
 from hushcount.survey import Survey, check_survey
 
 VERSION = 1
@@ -20,15 +21,28 @@ def _header(survey: Survey, n: int) -> bytes:
     return HEADER.pack(VERSION, bytes.fromhex(survey.id)[:7], n)
 
 
+def _chunks(form: Form, n: int) -> Iterator[slice]:
+    """Each starts on a byte, since eight reports fill whole bytes."""
+    return spans(n, 8 * divide_up(form.chunk, 8))
+
+
 def pack_reports(survey: Survey, reports: object) -> bytes:
-    """The bytes that carry a batch of reports."""
+    """The bytes of a message that carries a batch of reports.
+
+    Args:
+        survey: The survey that made the reports. The message names it.
+        reports: As `Survey.randomize` returns them.
+
+    >>> len(pack_reports(Survey(4, epsilon=2), [3, 0, 1, 2]))  # the header, and two bits a report
+    13
+    """
     check_survey(survey)
     form = survey.mechanism.form
     batch = form.check(reports)
     if len(batch) >= 2**32:
         raise HushcountError("one message holds fewer than 2^32 reports; split the batch")
     parts = [_header(survey, len(batch))]
-    for part in spans(len(batch), -(-form.chunk // 8) * 8):  # eight reports fill whole bytes
+    for part in _chunks(form, len(batch)):
         parts.append(np.packbits(form.to_bits(batch[part])).tobytes())
     return b"".join(parts)
 
@@ -49,8 +63,10 @@ def _checked_count(survey: Survey, data: bytes) -> int:
             f"the message is for another survey: {tag.hex()}…, not {survey.id[:14]}…; "
             f"{LOAD_THE_SAVED_SURVEY}"
         )
-    form, body = survey.mechanism.form, memoryview(data).cast("B")[HEADER.size :]
-    length, padding = -(-n * form.bits // 8), -n * form.bits % 8
+    body = memoryview(data).cast("B")[HEADER.size :]
+    bits = n * survey.mechanism.report_bits
+    length = divide_up(bits, 8)
+    padding = 8 * length - bits
     if len(body) != length:
         raise HushcountError(
             f"{n:,} reports take {length:,} bytes after the header, not {len(body):,}"
@@ -61,17 +77,27 @@ def _checked_count(survey: Survey, data: bytes) -> int:
 
 
 def unpack_reports(survey: Survey, data: bytes) -> Array:
-    """The reports in a message. Each batch has just one encoding, and anything else is refused."""
+    """The reports in a message. Each batch has just one encoding, and anything else is refused.
+
+    Args:
+        survey: The survey that the message must be for.
+        data: As `pack_reports` returns it.
+
+    >>> survey = Survey(4, epsilon=2)
+    >>> unpack_reports(survey, pack_reports(survey, [3, 0])).tolist()
+    [3, 0]
+    """
     check_survey(survey)
     n = _checked_count(survey, data)
-    form, body = survey.mechanism.form, np.frombuffer(data, np.uint8)[HEADER.size :]
+    form = survey.mechanism.form
+    body = np.frombuffer(data, np.uint8)[HEADER.size :]
     check_memory(n, form.row_bytes)
     reports = form.empty(n)
-    for part in spans(n, -(-form.chunk // 8) * 8):
-        bits = np.unpackbits(
-            body[part.start * form.bits // 8 :][: (form.chunk + 8) * form.bits // 8]
-        )
-        rows = bits[: (part.stop - part.start) * form.bits].reshape(-1, form.bits)
+    for part in _chunks(form, n):
+        first_byte = part.start * form.bits // 8
+        end_byte = divide_up(part.stop * form.bits, 8)
+        bits = np.unpackbits(body[first_byte:end_byte], count=(part.stop - part.start) * form.bits)
+        rows = bits.reshape(-1, form.bits)
         with counted_from(part.start):
             reports[part] = form.from_bits(rows)
     return form.check(reports)
@@ -105,4 +131,4 @@ def _joined(survey: Survey, messages: list[bytes]) -> bytes:
         total += n
     bits = total * report_bits
     padded = body << (-bits % 8)
-    return _header(survey, total) + padded.to_bytes(-(-bits // 8))
+    return _header(survey, total) + padded.to_bytes(divide_up(bits, 8))

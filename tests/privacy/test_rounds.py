@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 import hushcount as hc
-from hushcount.cli.audit import audit
+from hushcount.cli.survey_commands import audit
 from hushcount.privacy.claim import with_claim
 
 from helpers import tally_of

@@ -18,6 +18,11 @@ Array = NDArray[Any]
 Places = Ints | slice
 
 
+def divide_up(number: int, divisor: int) -> int:
+    """The quotient, rounded up."""
+    return -(-number // divisor)
+
+
 def spans(length: int, step: int) -> Iterator[slice]:
     """Consecutive slices of at most `step` (at least 1) that cover range(length)."""
     step = max(1, step)

@@ -69,6 +69,11 @@ class Schedule:
                 f"a round is a number, or a date such as 2026-03 or 2026-03-31, not {quote(text)}"
             ) from None
         if last:
-            named = Schedule("hour" if hour else "day" if day else "month")
+            if hour:
+                named = Schedule("hour")
+            elif day:
+                named = Schedule("day")
+            else:
+                named = Schedule("month")
             time = named.start(named.round_at(time) + 1) - 1
         return self.round_at(time)

@@ -79,9 +79,10 @@ def no_text(value: object) -> str:
 def difference(text: str, other: str) -> str:
     """For a message on two texts that may look alike: the characters beyond ASCII that one lacks."""
     odd = sorted(c for c in set(text) ^ set(other) if not c.isascii())
-    return (
-        f" (they differ in {', '.join(f'U+{ord(c):04X}' for c in odd)})" if 0 < len(odd) < 4 else ""
-    )
+    if not 0 < len(odd) < 4:
+        return ""
+    code_points = ", ".join(f"U+{ord(c):04X}" for c in odd)
+    return f" (they differ in {code_points})"
 
 
 def fault(text: str) -> str | None:

@@ -1,6 +1,8 @@
-"""The `hushcount` command. Each module parses and prints for one subcommand."""
+"""The `hushcount` command. This floor parses and prints, and alone knows the flags' names."""
 
+import gc
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -11,22 +13,15 @@ from hushcount.base.errors import HushcountError
 from hushcount.base.text import printable
 from hushcount.base.version import __version__
 from hushcount.cli import (
-    audit,
-    change,
     compare,
     demo,
-    discover,
-    estimate,
-    init,
-    plan,
-    randomize,
     remote,
+    report_commands,
+    result_commands,
     serve,
-    tally,
+    survey_commands,
 )
-from hushcount.cli.common import printing_warnings
-from hushcount.cli.cures import explained
-from hushcount.cli.process import take_over
+from hushcount.cli.common import explained, printing_warnings
 from hushcount.cli.signature import command
 
 
@@ -48,14 +43,14 @@ def app(context: click.Context, version: bool) -> None:
 
 for function in (
     demo.demo,
-    plan.plan,
-    init.init,
-    randomize.randomize,
-    tally.tally,
-    estimate.estimate,
-    change.change,
-    discover.discover,
-    audit.audit,
+    survey_commands.plan,
+    survey_commands.init,
+    report_commands.randomize,
+    report_commands.tally,
+    result_commands.estimate,
+    result_commands.change,
+    result_commands.discover,
+    survey_commands.audit,
     compare.compare,
     serve.serve,
     serve.backup,
@@ -89,10 +84,28 @@ for function in (
     _remote.add_command(command(function))
 
 
+class _NoPandas:
+    """No command needs pandas, and PyArrow would spend longer importing it than most take."""
+
+    @staticmethod
+    def find_spec(name: str, *_: object, **__: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("the command does without pandas", name=name)
+
+
+def _set_up_process() -> None:
+    """For a process that runs one command and nothing else."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    sys.meta_path.insert(0, _NoPandas)
+    gc.freeze()  # the modules stay until the end, so no collection need look through them
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     if arguments is None:
-        take_over()
+        _set_up_process()
     try:
         with printing_warnings():
             status = app(arguments, prog_name="hushcount", standalone_mode=False)

@@ -1,4 +1,4 @@
-"""Arguments and output that several commands share."""
+"""Arguments, output and cures that several commands share."""
 
 import json
 import sys
@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
+from hushcount.base import errors
 from hushcount.base.atomic import PARQUET_MARK, reason
 from hushcount.base.errors import HushcountError, HushcountWarning
 from hushcount.base.text import printable
@@ -109,3 +110,24 @@ def progress(description: str) -> Iterator[Callable[[float, float | None], None]
     ) as bar:
         task = bar.add_task(description, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+_WITH_DISCOVERY = "collect with a survey made by `init --strings --discover-bytes 12`"
+_CURES: dict[type[errors.MendableError], str] = {
+    errors.NoCandidatesError: "name candidates (--candidates FILE)",
+    errors.NoCandidatesOrDiscoveryError: (
+        "name candidates (--candidates FILE), or find the common ones with `discover`"
+    ),
+    errors.NoDiscoveryError: f"use `estimate`, or {_WITH_DISCOVERY}",
+    errors.NoDiscoveryOfStringsError: f"use `estimate` with candidates, or {_WITH_DISCOVERY}",
+    errors.MixedRoundsError: (
+        "estimate each round alone. If these are parts of one round, say so with "
+        "`hushcount tally --one-round`"
+    ),
+}
+
+
+def explained(error: errors.HushcountError) -> str:
+    if isinstance(error, errors.MendableError) and type(error) in _CURES:
+        return error.with_cure(_CURES[type(error)])
+    return str(error)

@@ -71,10 +71,14 @@ def _download(server: "Remote", path: str, output: Path, noun: str) -> None:
     finish(False, {}, f"{output}: the {noun}")
 
 
-def _cell(value: object) -> object:
+def _cell(column: str, value: object) -> object:
+    if column == "round":
+        return str(value)
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return "" if value is None else f"{value:,}" if isinstance(value, int) else value
+    if isinstance(value, int):
+        return f"{value:,}"
+    return "" if value is None else value
 
 
 def _show(rows: list[dict[str, Any]], columns: list[str], as_json: bool, empty: str) -> None:
@@ -82,7 +86,7 @@ def _show(rows: list[dict[str, Any]], columns: list[str], as_json: bool, empty: 
         print(json.dumps(rows) if as_json else empty)
         return
     used = [name for name in columns if name in ("n", "open") or any(row.get(name) for row in rows)]
-    cells = [[str(r[name]) if name == "round" else _cell(r[name]) for name in used] for r in rows]
+    cells = [[_cell(name, row[name]) for name in used] for row in rows]
     left = [place for place, name in enumerate(used) if name in ("id", "name", "every", "date")]
     print(terminal.table(used, cells, left))
 

@@ -1,12 +1,13 @@
-"""`hushcount randomize`"""
+"""`hushcount randomize` and `tally`: from true values to reports, and from those to counts."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from hushcount.base.errors import HushcountError
-from hushcount.cli import unlisted
+from hushcount.base.errors import HushcountError, quote
 from hushcount.cli.common import (
     AsJson,
+    Inputs,
     SurveyPath,
     check_output,
     finish,
@@ -17,8 +18,13 @@ from hushcount.cli.common import (
 )
 from hushcount.cli.reading import CountColumn, Flags, open_reader, reads_a_file
 from hushcount.cli.signature import Argument, Option
+from hushcount.privacy.claim import with_claim
+from hushcount.storage import write_tally
+from hushcount.survey import Survey
+from hushcount.tally import Tally
 
 if TYPE_CHECKING:
+    from hushcount.ingest.unlisted import Finding
     from hushcount.storage.bulk import Totals
 
 
@@ -54,7 +60,9 @@ def randomize(
 
     check_output(output, [survey_path, *values])
     survey = load_survey(survey_path)
-    if (user_column is not None) + (first_user is not None) != survey.mechanism.public_coin:
+    numberings = [each for each in (user_column, first_user) if each is not None]
+    needed = 1 if survey.mechanism.public_coin else 0
+    if len(numberings) != needed:
         raise HushcountError(
             "a survey with public coins needs either --user-column or --first-user, and others take neither"
         )
@@ -93,7 +101,7 @@ def randomize(
         noun = "rows with an unlisted value" if survey.domain.keeps_missing else "unlisted values"
         other = f", {totals.other:,} {noun} counted under (other)"
         note("the count of (other) printed here is exact, and not private: do not pass it on")
-        unlisted.tell(totals.findings, show_unlisted)
+        _tell_unlisted(totals.findings, show_unlisted)
     skipped = "" if survey.domain.keeps_missing else f", {reader.skipped:,} empty cells skipped"
     facts = {"survey": survey.id, "n": totals.n, "other": totals.other, "skipped": reader.skipped}
     finish(
@@ -117,3 +125,60 @@ def _explain_order(totals: "Totals", name: str, has_users: bool) -> None:
     note(f"{finding} (sorted, or in runs), so the reports were shuffled into random order")
     if has_users:
         warn("users' numbers are public: if they follow the rows' order, they give the values away")
+
+
+_MOST_SLIPS = 10
+
+
+def _tell_unlisted(findings: list["Finding"], asked: bool) -> None:
+    """They are true values, so they are shown only where no log can take them, unless asked for."""
+    slips = sorted((each for each in findings if each.reason), key=lambda each: -each.users)
+    if not (asked or sys.stderr.isatty()):
+        if slips:
+            note(
+                f"{len(slips):,} of the unlisted values may be a label in another spelling, or no "
+                "answer; they are shown only on a terminal, or with --show-unlisted"
+            )
+        return
+    plain = [each for each in findings if not each.reason]
+    if findings:
+        note(
+            "the commonest unlisted values, and likely slips; they are true values, and not private:"
+        )
+    for each in sorted([*slips[:_MOST_SLIPS], *plain], key=lambda each: -each.users):
+        question = "" if each.question is None else f"{each.question}: "
+        note(f"  {each.users:>7,}  {question}{quote(each.text)} {each.reason or ''}".rstrip())
+    if len(slips) > _MOST_SLIPS:
+        note(f"  and {len(slips) - _MOST_SLIPS:,} more likely slips")
+
+
+def gather(survey: Survey, inputs: list[Path]) -> Tally:
+    from hushcount.storage.load import load_tally
+
+    with progress("counting") as advance:
+        total = load_tally(survey, inputs, advance)
+    if total.seeded:
+        warn("some of these reports were made with a seed, so they are not private")
+    return with_claim(total)
+
+
+def tally(
+    survey_path: SurveyPath,
+    inputs: Inputs,
+    output: Annotated[Path, Option("--output", "-o", help="The tally file to write.")],
+    one_round: Annotated[
+        bool, Option("--one-round", help="With remember: the inputs are parts of one round.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Add up reports and tallies."""
+    check_output(output, [survey_path])
+    total = gather(load_survey(survey_path), inputs)
+    if one_round:
+        total = total.as_one_round()
+    write_tally(total, output)
+    finish(
+        as_json,
+        {"survey": total.survey.id, "n": total.n, "seeded": total.seeded},
+        f"{output}: a tally of {total.n:,} reports",
+    )

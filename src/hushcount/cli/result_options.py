@@ -1,17 +1,19 @@
-"""The flags that say what to estimate from a tally: which question, and which of its labels."""
+"""The flags of the commands that end in a result: what to estimate, and where it goes."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from hushcount.base.errors import HushcountError
-from hushcount.cli.common import note
+from hushcount.base.errors import HushcountError, probability
+from hushcount.cli.common import check_output, note
 from hushcount.cli.reading import Flags, read_whole
 from hushcount.cli.signature import Option
 from hushcount.questions.question import Question
 from hushcount.questions.questionnaire.focus import conditions, named
 from hushcount.results.labels import OTHER
+from hushcount.results.result import Result
 from hushcount.survey import Survey
 from hushcount.tally import Tally, addends_of
 
@@ -87,3 +89,50 @@ class Choice:
             return histogram
 
         return of_groups
+
+
+Outputs = Annotated[
+    list[Path] | None,
+    Option("--output", "-o", help=".csv, .json, .parquet, .html, .png or .svg. May repeat."),
+]
+Top = Annotated[int | None, Option(min=1, help="Keep only the largest figures.")]
+Fdr = Annotated[float | None, Option(help="Its false discovery rate. Default: 0.05.")]
+Level = Annotated[float, Option(help="The intervals' level.")]
+Guard = Annotated[
+    bool,
+    Option(
+        "--csv-guard/--no-csv-guard", help="In CSV, put ' before labels that look like formulas."
+    ),
+]
+
+
+def check(
+    outputs: list[Path] | None, level: float, inputs: list[Path], others: list[Path | None]
+) -> None:
+    """Refuse bad options before the work starts."""
+    from hushcount.render.export import check_suffix
+    from hushcount.storage.folders import expand
+
+    probability("level", level)
+    for output in outputs or []:
+        check_output(output, [*expand(inputs), *others])
+        check_suffix(output)
+
+
+def deliver(
+    result: Result,
+    rows: int,
+    outputs: list[Path] | None,
+    level: float,
+    guard: bool,
+    as_json: bool,
+) -> None:
+    from hushcount.render.export import export, write_json
+
+    for output in outputs or []:
+        export(result, output, level, guard)
+        note(f"wrote {output}")
+    if as_json:
+        write_json(result, sys.stdout.buffer, level)
+    else:
+        print(result.text(rows, level))
