@@ -27,6 +27,8 @@ lint: .venvs/test/ready
 	.venvs/test/bin/ruff check
 	.venvs/test/bin/ruff format --check
 	.venvs/test/bin/mypy
+	.venvs/test/bin/mypy tests/test_types.py
+	.venvs/test/bin/pyright --pythonpath .venvs/test/bin/python tests/test_types.py
 	.venvs/test/bin/lint-imports --no-cache
 
 lint-js:

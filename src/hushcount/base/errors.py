@@ -11,7 +11,13 @@ _OWN_MODULES = ("hushcount.", "contextlib")
 
 
 class HushcountError(ValueError):
-    """Input was refused. The message names the cause, and nothing was changed."""
+    """Input was refused. The message names the cause, and nothing was changed.
+
+    >>> from hushcount import Survey
+    >>> Survey(["yes", "no"], epsilon=0)
+    Traceback (most recent call last):
+    hushcount.base.errors.HushcountError: epsilon must be a number from 0.01 to 20, not 0
+    """
 
 
 class UnknownLabelError(HushcountError, KeyError):
@@ -70,7 +76,16 @@ class MixedRoundsError(MendableError):
 
 
 class HushcountWarning(UserWarning):
-    """The work was done, but something about it needs the user's attention."""
+    """The work was done, but something about it needs the user's attention.
+
+    To stop a program at such a point, make it an error:
+
+    >>> from hushcount import Several, Survey
+    >>> with warnings.catch_warnings(action="error", category=HushcountWarning):
+    ...     Survey(Several(100, most=3), epsilon=1)  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    hushcount.base.errors.HushcountWarning: 'auto' picks the linear wheel here, ...
+    """
 
 
 def warn(message: str, category: type[Warning] = HushcountWarning) -> None:
