@@ -195,14 +195,58 @@ def test_a_short_outage_is_made_up_without_devices(machine):
 def test_a_first_start_with_a_wrong_clock_has_devices_try_again(machine, error, status):
     machine.error = error
     machine.start()
-    assert machine.upload(4) == [status, status, 201, 201]
-    machine.run(10)
-    machine.serve(2)
+    for _ in range(2):
+        assert machine.upload(14) == [status, status] + [201] * 12
+        machine.restart(down=5)
+        assert machine.upload() == [201]
+        machine.run(DAY)
+    assert (machine.closed(), machine.sizes()) == ([], {0: 13, 1: 13})
     assert "the system's clock says" in machine.warnings[0]
     machine.error = 0
     machine.serve(6)
     assert machine.store.clock.is_trusted()
     assert machine.closed() == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("fast_devices", [3, 20])
+def test_fast_devices_never_advance_the_time_by_which_rounds_close(machine, fast_devices):
+    machine.start("month")
+    machine.upload(fast_devices, ahead=30 * DAY)
+    machine.serve(16, n=2)
+    machine.error = 60 * DAY
+    machine.run(HOUR)
+    machine.run(12)
+    machine.error = 0
+    machine.run(1)
+    assert machine.upload() == [201]
+    assert machine.store.clock.gap() == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize(("days", "before", "after"), [(-400, 503, 409), (30, 404, 404)])
+def test_a_claim_opens_one_round_until_the_clocks_own_fills(machine, days, before, after):
+    machine.start()
+    assert machine.upload(3, days * DAY) == [before, before, 201]
+    assert machine.upload(1, (days + 1) * DAY) + machine.upload(1, (days - 1) * DAY) == [before] * 2
+    assert machine.store.clock.reckoned() == NOON
+    machine.serve(1)
+    assert machine.upload(3, days * DAY) == [after] * 3
+    assert machine.closed() == ([days] if days < 0 else [])
+
+
+def test_only_valid_uploads_with_distinct_keys_claim_a_round(here):
+    with Service(here, SURVEYS["day"], clock=Clock(here / "clock", NOON)) as service:
+        past = TODAY - 400
+        for _ in range(3):
+            problem(service.put(b"x", None, past), 422)
+            problem(service.put([], None, past), 503)
+            problem(service.put([1], "0" * 32, past), 503)
+        assert [service.put([1], None, past).status_code for _ in range(2)] == [503, 201]
+        problem(service.put([1], None, past + 1), 503)
+        assert service.http.get(f"{service.url}/v1/clock", headers=ADMIN).json()["trusted"]
+        service.http.post(f"{service.url}/v1/clock", headers=ADMIN)
+        problem(service.put([1], None, past), 409)
+        service.stop()
+        service.take_errors()
 
 
 def test_a_wrong_first_start_does_not_vouch_for_the_next_jump(machine):

@@ -2,17 +2,20 @@
 
 A device names its round by its own clock, so devices are the witnesses when the server's clock is
 in doubt. Their word is read from the rounds' sizes, which are stored anyway and date no upload.
+
+Until reports have proven a new folder's clock, a few devices can *claim* a round that it does not
+open. That opens the one round, and moves no time. Reports in a claimed round vouch for nothing.
 """
 
-from collections import Counter
-from collections.abc import Sequence
+import json
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from hushcount.base.errors import HushcountError
+from hushcount.base.errors import HushcountError, warn
 from hushcount.base.schedule import DAY, HOUR, Schedule
 from hushcount.server.http.catalogue import Served
-from hushcount.server.http.clock import TOLERANCE, Clock
+from hushcount.server.http.clock import TOLERANCE, Clock, date_and_time
 from hushcount.server.http.problems import ProblemError
 from hushcount.survey import Survey
 
@@ -20,10 +23,14 @@ ROUND_PATTERN = r"^(0*[1-9][0-9]{0,14}|[0-9]{4}-[0-9]{2}(-[0-9]{2}(T[0-9]{2})?)?
 _EARLY = HOUR  # a round opens this long before its time, for clocks that run fast
 _WITNESSES = 10  # reports that can vouch for a time
 _COMPARED = 24  # earlier rounds, of whose largest a filled round has a quarter
-_OBJECTIONS = 3  # uploads for one round that put an unproven clock in doubt
+_OBJECTIONS = 3  # valid uploads, with distinct keys, that claim a round
 _MERELY_LATE = 7 * DAY  # before the oldest open round
-_PLAUSIBLE = datetime(2020, 1, 1, tzinfo=UTC).timestamp()  # an earlier round is a device's error
-_MOST_OBJECTED = 1000  # rounds
+# A round outside these times is a device's error.
+_PLAUSIBLE_FROM = datetime(2020, 1, 1, tzinfo=UTC).timestamp()
+_PLAUSIBLE_UNTIL = datetime(2200, 1, 1, tzinfo=UTC).timestamp()
+_MOST_CLAIMS = 1000  # rounds
+
+Claims = frozenset[tuple[int, int]]  # a survey's number, and a round
 
 
 @dataclass(frozen=True)
@@ -48,11 +55,13 @@ def _are_enough(surveys: Sequence[Attendance]) -> bool:
 
 
 class Calendar:
-    def __init__(self, grace: float | None, clock: Clock) -> None:
+    def __init__(self, grace: float | None, clock: Clock, claims: Claims) -> None:
         self._grace = grace  # seconds; None for each schedule's own
         self.clock = clock
         self.is_proven = False  # whether enough reports have been taken to vouch for the reckoning
-        self._objections = Counter[float]()  # by the start of the round that was asked for
+        self.claims = claims  # replaced, never changed
+        self._told_claims = 0
+        self._objections: dict[tuple[int, int], set[bytes]] = {}  # keys, by survey and round
 
     def grace(self, schedule: Schedule) -> float:
         return schedule.grace if self._grace is None else self._grace
@@ -78,37 +87,54 @@ class Calendar:
         earliest, _ = self.clock.bounds()
         return schedule.round_at(earliest + _EARLY)
 
+    def is_held_open(self, served: Served, round: int) -> bool:
+        return not self.is_proven and (served.number, round) in self.claims
+
+    def is_over(self, served: Served, round: int) -> bool:
+        return round < self.window(served).start and not self.is_held_open(served, round)
+
+    def may_be_claimed(self, served: Served, round: int) -> bool:
+        schedule = served.survey.schedule
+        if self.is_proven or served.retired or schedule is None or round in self.window(served):
+            return False
+        return _PLAUSIBLE_FROM <= schedule.start(round) < _PLAUSIBLE_UNTIL
+
+    def hear_objections(self, served: Served, round: int, keys: Iterable[bytes]) -> None:
+        """Count valid uploads for a round, in case the clock is wrong not to open it."""
+        if not self.may_be_claimed(served, round) or len(self.claims) >= _MOST_CLAIMS:
+            return
+        if len(self._objections) >= _MOST_CLAIMS:
+            self._objections.clear()
+        place = (served.number, round)
+        objectors = self._objections.setdefault(place, set())
+        objectors.update(keys)
+        if len(objectors) >= _OBJECTIONS:
+            self.claims = self.claims | {place}
+            del self._objections[place]
+
     def check_open(self, served: Served, asked: int) -> None:
         if served.retired:
             raise ProblemError(409, "this survey is retired, so all its rounds are closed")
-        window, schedule = self.window(served), served.survey.schedule
-        if asked in window:
+        window = self.window(served)
+        if asked in window or self.is_held_open(served, asked):
             return
-        if schedule and not self.is_proven and schedule.start(asked) >= _PLAUSIBLE:
-            self._hear_objection(schedule.start(asked))
-            window = self.window(served)
-            if schedule.start(asked + 1) < schedule.start(window.start) - _MERELY_LATE:
-                # After a 409 the device would drop its report, though its clock may be the right one.
-                raise ProblemError(
-                    503,
-                    f"round {asked} is long past by this server's clock, which no reports have "
-                    f"confirmed yet; {self.open_rounds(served)}",
-                )
-        if asked < window.start:
-            raise ProblemError(409, f"round {asked} is closed; {self.open_rounds(served)}")
         if asked >= window.stop:
             raise ProblemError(404, f"there is no round {asked} yet; {self.open_rounds(served)}")
+        if self._puts_clock_in_doubt(served, asked):
+            # Told that the round is closed, a device would drop its report.
+            raise ProblemError(
+                503,
+                f"round {asked} is long past by this server's clock, which no reports have "
+                f"confirmed yet; {self.open_rounds(served)}",
+            )
+        raise ProblemError(409, f"round {asked} is closed; {self.open_rounds(served)}")
 
-    def _hear_objection(self, claimed: float) -> None:
-        """A new server has only its clock to go by, so it reckons by devices that disagree."""
-        if len(self._objections) >= _MOST_OBJECTED:
-            self._objections.clear()
-        self._objections[claimed] += 1
-        if self._objections[claimed] < _OBJECTIONS:
-            return
-        # Moving on from a reckoning that holds rounds open would close them.
-        if claimed < self.clock.reckoned() or self.clock.gap() <= TOLERANCE:
-            self.clock.reckon(claimed)
+    def _puts_clock_in_doubt(self, served: Served, past_round: int) -> bool:
+        schedule = served.survey.schedule
+        if schedule is None or not self.may_be_claimed(served, past_round):
+            return False
+        lateness = schedule.start(self.window(served).start) - schedule.start(past_round + 1)
+        return lateness > _MERELY_LATE or bool(self.claims)
 
     def begin(self, surveys: Sequence[Attendance]) -> None:
         """At the start. A folder with no stored time is dated by its newest reports."""
@@ -129,6 +155,13 @@ class Calendar:
         if self.clock.gap() < -TOLERANCE and max(starts, default=0) <= now + _EARLY:
             self.clock.reckon(now)
         self.is_proven = _are_enough(surveys)
+        if not self.is_proven and len(self.claims) > self._told_claims:
+            self._told_claims = len(self.claims)
+            warn(
+                f"the system's clock says {date_and_time(now)}, but devices report for a round "
+                "that is not open by it. Such rounds stay open until reports confirm the clock. "
+                "Set the clock; or if it is right, confirm it with POST /v1/clock"
+            )
 
     def hear_devices(self, survey: Attendance) -> None:
         """Move the reckoning towards the system's clock, as far as the newest filled round shows."""
@@ -150,6 +183,10 @@ class Calendar:
             return f"the open round is {window.start}"
         first, last = (f"{r} ({date_of(served.survey, r)})" for r in (window[0], window[-1]))
         return f"the open rounds are {first} to {last}"
+
+
+def parse_claims(text: str) -> Claims:
+    return frozenset((int(number), int(round)) for number, round in json.loads(text))
 
 
 def date_of(survey: Survey, round: int) -> str | None:

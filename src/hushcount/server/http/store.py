@@ -5,6 +5,7 @@ Dropping a table wipes its pages, whereas deleting some rows of a shared one can
 in the pages that stay. Nothing lives only in memory, so a crash leaves nothing to repair.
 """
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -18,7 +19,7 @@ from hushcount.base.errors import HushcountError, warn
 from hushcount.base.limits import MAX_REPORTS
 from hushcount.base.schedule import HOUR, Schedule
 from hushcount.server.http import catalogue, sets
-from hushcount.server.http.calendar import Attendance, Calendar, date_of
+from hushcount.server.http.calendar import Attendance, Calendar, date_of, parse_claims
 from hushcount.server.http.catalogue import Served
 from hushcount.server.http.clock import Clock
 from hushcount.server.http.database import Database, Schema
@@ -68,7 +69,9 @@ class Store(ABC):
         catalogue.check(self.database)
         given = None if grace_hours is None else repr(grace_hours)
         self.clock = Clock(self.database)
-        self.calendar = Calendar(self.database.option("grace", given, _seconds), self.clock)
+        grace = self.database.option("grace", given, _seconds)
+        claims = self.database.saved("claims", parse_claims) or frozenset()
+        self.calendar = Calendar(grace, self.clock, claims)
         self._next_hearing = self.clock.running()
         self.served: dict[str, Served] = {}  # oldest first; replaced, never changed
 
@@ -171,6 +174,8 @@ class Store(ABC):
             sets.create(self._db, f"keys_{slot}")
             self._furnish(served.survey, slot)
             self._update(served, round, "slot = ?", slot)
+            if (served.number, round) in self.calendar.claims:
+                self.database.set("claims", json.dumps(sorted(self.calendar.claims)).encode())
         return int(slot)
 
     def _vacate(self, served: Served, round: int, table: str) -> None:
@@ -226,13 +231,12 @@ class Store(ABC):
             cursor = db.execute(query, [served.number, rounds.start, rounds.stop])
             names = [column[0] for column in cursor.description]
             rows = [dict(zip(names, values, strict=True)) for values in cursor]
-        first_open = self.calendar.window(served).start
         return [
             {
                 "round": row["round"],
                 "date": date_of(served.survey, row["round"]),
                 "n": row["n"],
-                "open": not row["closed"] and row["round"] >= first_open,
+                "open": not (row["closed"] or self.calendar.is_over(served, row["round"])),
                 **self._details(served.survey, row),
             }
             for row in rows
@@ -248,7 +252,7 @@ class Store(ABC):
             for served in self.served.values()
             if served.survey.schedule
             for round in self._open_rounds(served)
-            if round < self.calendar.window(served).start
+            if self.calendar.is_over(served, round)
         ]
         return [*expiries, Chore(partial(sets.purge, self._db)), Chore(self._save_time)]
 
@@ -257,11 +261,14 @@ class Store(ABC):
 
     def _attendance(self) -> list[Attendance]:
         query = "SELECT round, n FROM rounds WHERE survey = ? AND n > 0 ORDER BY round"
-        return [
-            Attendance(served.survey.schedule, dict(self._db.execute(query, [served.number])))
-            for served in self.served.values()
-            if served.survey.schedule
-        ]
+        surveys = []
+        for served in self.served.values():
+            if served.survey.schedule:
+                rows = self._db.execute(query, [served.number])
+                claims = self.calendar.claims
+                sizes = {round: n for round, n in rows if (served.number, round) not in claims}
+                surveys.append(Attendance(served.survey.schedule, sizes))
+        return surveys
 
     def _tend_clock(self) -> None:
         schedules = self._schedules()
@@ -286,6 +293,7 @@ class Store(ABC):
     def trust_clock(self) -> None:
         """The operator says that the system's clock is right."""
         self.clock.reckon(self.clock.system())
+        self.calendar.is_proven = True
         self._save_time()
 
     def _expire(self, served: Served, round: int) -> None:
@@ -319,6 +327,7 @@ class Store(ABC):
 
     def _add(self, served: Served, round: int, uploads: list[Upload]) -> list[bool]:
         # A few long statements, since each call waits for the GIL once.
+        self.calendar.hear_objections(served, round, (upload.key for upload in uploads))
         slot, n = self._check_open(served, round)
         check_room(n + sum(len(upload.reports) for upload in uploads))
         slot = slot or self._slot(served, round)

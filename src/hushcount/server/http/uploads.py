@@ -96,7 +96,9 @@ async def _store(service: Service[Any], request: Request) -> bool:
     if not (_ROUND.fullmatch(path["round"]) and _KEY.fullmatch(path["key"])):
         raise ProblemError(422, "the round must be a number from 1, and the key 32 hex digits")
     survey, round = served.survey, int(path["round"])
-    service.store.calendar.check_open(served, round)
+    calendar = service.store.calendar
+    if not calendar.may_be_claimed(served, round):  # only a valid upload can do that
+        calendar.check_open(served, round)
     kind = _media_type(headers)
 
     limit = MAX_BODY if trusted else min(4096 + 8 * survey.mechanism.report_bits, MAX_BODY)
@@ -110,6 +112,7 @@ async def _store(service: Service[Any], request: Request) -> bool:
         else:
             reports = await asyncio.to_thread(service.parse, survey, kind, body, trusted)
         if not len(reports):
+            calendar.check_open(served, round)
             return False
         return await service.writer.add(Upload(survey, round, bytes.fromhex(path["key"]), reports))
     finally:
