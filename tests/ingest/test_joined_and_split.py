@@ -13,7 +13,7 @@ from hushcount.ingest.model import Options
 from hushcount.ingest.reader import Reader
 
 from helpers import refused
-from reading import LOOSE, STRINGS, read
+from reading import DOMAIN, LOOSE, STRINGS, read
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -76,6 +76,50 @@ def test_moved_columns_of_any_question_and_role():
 )
 def test_a_second_header_that_leaves_the_column_is_skipped(name, data):
     assert read(name, data, LOOSE, column="pet") == ["cat", "dog"]
+
+
+@pytest.mark.parametrize(
+    ("data", "domain", "place"),
+    [
+        ("id,pet\n1,cat\npet,owner\ndog,2\n", LOOSE, "line 3"),
+        ("id,pet\n1,cat\npet,owner\neel,2\n", LOOSE, "line 3"),
+        ("id,pet\n1,cat\npet,owner\ndog,2\n", STRINGS, "line 3"),
+        ("id,pet\n1,cat\npet,2024\ndog,2\n", LOOSE, "line 3"),
+        ("name,pet\nann,cat\nPet,owner\neel,bo\ndog,cy\n", LOOSE, "line 3"),
+        (
+            "name,pet\nann,cat\npet,owner\n" + f"{'e' * 999},bo\n" * 1100 + "dog,cy\n",
+            LOOSE,
+            "line 3",
+        ),
+    ],
+    ids=range(6),
+)
+def test_a_second_header_that_shares_only_the_wanted_name(data, domain, place):
+    with refused(f"{place} is a header .* 'pet' moves from column 2 to 1"):
+        read("f.csv", data, domain, column="pet")
+
+
+@pytest.mark.parametrize("domain", [LOOSE, STRINGS], ids=["labels", "strings"])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["pet", "eel"], ["wild", "fox"], ["pet", "cat"]],
+        [["wild", "fox"], ["pet", "eel"]],
+        [["pet", "eel"], ["none", "cat"], ["dog", "fox"]],
+    ],
+)
+def test_another_column_may_hold_the_wanted_name(rows, domain):
+    data = text_of([["kind", "pet"], *rows])
+    assert read("f.csv", data, domain, column="pet") == [pet for _, pet in rows]
+
+
+@pytest.mark.parametrize("domain", [DOMAIN, LOOSE, STRINGS], ids=["strict", "other", "strings"])
+def test_a_narrow_table_above_a_wide_one_is_no_title(domain):
+    wide = "pet,id,age,town,zip\ndog,2,3,x,4\n"
+    with refused("'pet' heads two tables"):
+        read("f.csv", "id,pet\n1,cat\n" + wide, domain, column="pet")
+    assert read("f.csv", "id,pet\n1,cat\n" + wide, domain, column="pet", skip=2) == ["dog"]
+    assert read("f.csv", "Question,pet\n\n" + wide, domain, column="pet") == ["dog"]
 
 
 def test_rows_that_only_look_like_a_header():

@@ -79,7 +79,7 @@ def lay_out(sample: Sequence[Sequence[object]], context: Context) -> Layout | No
     header = [list(map(normal, row)) for row in rows[top:start] if row] if has_header else []
     if len(used) == 1 and (not context.is_closed or context.knows(rows[top][used[0]])):
         header = []  # a row like it may be a value
-    return Layout(start, width, picks, Header(header, picks, context))
+    return Layout(start, width, picks, Header(header, rows[start:], picks, context))
 
 
 def _is_headerless(row: list[str], context: Context) -> bool:
@@ -107,6 +107,8 @@ def _named_header(
         (i for i in top if i >= found[0] and len(filled[i]) + (filled[i][0] > 0) >= usual), None
     )
     header = wide if wide in found and wide and not any(map(is_number, rows[wide])) else found[0]
+    if header != found[0]:
+        _check_is_title(rows[found[0] : header], names[0], context)
     column = find(rows[header], names[0])[0]
     above = [rows[i] for i in top if i < header]
     # The name may be just one of the values of a file that has no header.
@@ -119,6 +121,18 @@ def _named_header(
             "lines above the header, or --no-header and the column's number"
         )
     return header
+
+
+def _check_is_title(rows: list[list[str]], name: str, context: Context) -> None:
+    """The first row has the wanted name. With a possible value below that, it heads a table."""
+    column = find(rows[0], name)[0]
+    cells = [row[column] for row in rows[1:] if column < len(row) and normal(row[column])]
+    may_be_values = any(map(context.knows, cells)) if context.is_strict else bool(cells)
+    if may_be_values:
+        raise HushcountError(
+            f"{quote(name)} heads two tables, one below the other; pass them as separate files, or "
+            "if the first is a title, pass --skip with the number of lines above the second"
+        )
 
 
 def _below_title(rows: list[list[str]], filled: Filled, usual: int, context: Context) -> int:
