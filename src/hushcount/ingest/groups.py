@@ -19,7 +19,9 @@ class _Listed(Vocabulary):
 
     def __init__(self, question: Vocabulary) -> None:
         self._question = question
-        self.closed, self.verbatim, self.cuts = question.closed, question.verbatim, question.cuts
+        self.cell_type = question.cell_type
+        self.closed = question.closed
+        self.cuts = question.cuts
 
     def knows(self, text: str) -> bool:
         return self._question.knows(text) or (self._question.other and text == OTHER)

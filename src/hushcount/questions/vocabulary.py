@@ -1,26 +1,50 @@
-"""What a reader of files may know of the values that a question takes, to settle its doubts."""
+"""What a question tells a reader of tables: how to read its cells, and which texts it knows."""
 
 from collections.abc import Mapping
+from enum import Enum, auto
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from hushcount.questions.labels.listing import Listing
+
+
+class CellType(Enum):
+    """How the cell that holds one user's answer is read. Many kinds of question may share one."""
+
+    LABEL = auto()  # one label; a row whose cell is empty is skipped
+    TEXT = auto()  # any text as it stands, even the empty one
+    NUMBER = auto()  # a number, in any of the ways that people write one
+    COLLECTION = auto()  # any number of labels
+    ROW = auto()  # a cell for each of the question's `parts`, in the column of that name
+
+    @property
+    def keeps_missing(self) -> bool:
+        """Whether a row with no value is a user too."""
+        return self not in (CellType.LABEL, CellType.TEXT)
 
 
 class Vocabulary:
+    """A kind of question sets `cell_type`, and overrides what it knows."""
+
+    cell_type = CellType.LABEL
     closed = False  # whether there is a list of labels, so that `knows` can confirm a reading
     other = False  # whether unlisted values are taken too
-    verbatim = False  # whether any text is an answer as it stands, even the empty one
     cuts = False  # whether a value may be a `Cut`: a prefix that stands for longer strings
-    numeric = False  # whether values are numbers, which people write in several ways
-    plural = False  # whether a value is a collection of labels
-    keeps_missing = False  # whether a row with no value is a user too
 
     @property
     def parts(self) -> "Mapping[str, Vocabulary]":
-        """If a value is a whole row: the columns to read, by name."""
+        """For `CellType.ROW`: the columns to read, by name."""
         return {}
+
+    @property
+    def label_list(self) -> "Listing | None":
+        """The labels with which an unlisted value is compared, to see whether it is a slip."""
+        return getattr(self, "listing", None)  # SHIM: return None
 
     @property
     def of_labels(self) -> "Vocabulary":
         """That of a file of candidates or groups, whose values are single labels."""
-        return _OfLabels(self) if self.keeps_missing else self
+        return SingleLabels(self) if self.keeps_missing else self  # SHIM: cell_type.keeps_missing
 
     @property
     def strict(self) -> bool:
@@ -28,18 +52,48 @@ class Vocabulary:
         return self.closed and not self.other
 
     def knows(self, text: str) -> bool:
-        """Whether a text matches a label."""
+        """Whether `text` matches a label."""
         return False
 
     def resembles(self, text: str) -> bool:
-        """Whether an unlisted text could be a mistyped label."""
+        """Whether `text`, which is unlisted, could be a mistyped label."""
         return False
 
+    # SHIM: all from here to the end of the class.
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        flags = {"verbatim": "TEXT", "numeric": "NUMBER", "plural": "COLLECTION", "parts": "ROW"}
+        for flag, name in flags.items():
+            if flag in vars(cls) and "cell_type" not in vars(cls):
+                cls.cell_type = CellType[name]
+        for base in cls.__mro__:
+            if vars(base).get("numeric") is True:
+                cls.cell_type = CellType.NUMBER
 
-class _OfLabels(Vocabulary):
-    def __init__(self, answers: Vocabulary) -> None:
-        self._answers = answers
-        self.closed, self.other = answers.closed, answers.other
+    @property
+    def verbatim(self) -> bool:
+        return self.cell_type is CellType.TEXT
+
+    @property
+    def numeric(self) -> bool:
+        return self.cell_type is CellType.NUMBER
+
+    @property
+    def plural(self) -> bool:
+        return self.cell_type is CellType.COLLECTION
+
+    @property
+    def keeps_missing(self) -> bool:
+        return self.cell_type.keeps_missing
+
+
+class SingleLabels(Vocabulary):
+    """The labels of a question whose own cells are read in another way."""
+
+    def __init__(self, question: Vocabulary) -> None:
+        self._question = question
+        self.closed = question.closed
+        self.other = question.other
 
     def knows(self, text: str) -> bool:
-        return self._answers.knows(text)
+        return self._question.knows(text)
