@@ -48,13 +48,16 @@ NAMES = sorted({name for name, *_ in TINY})
 BUILT_IN = [name for name in NAMES if name != "paley"]  # which only some tests register
 
 
+def worked_code():
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    return re.search(r"^```python\n(.*?)^```", page, re.MULTILINE | re.DOTALL)[1]
+
+
 @cache
 def worked_example():
     """The module that docs/architecture.md writes out. Its name lets its objects be pickled."""
-    page = (ROOT / "docs" / "architecture.md").read_text()
-    code = re.search(r"^```python\n(.*?)^```", page, re.MULTILINE | re.DOTALL)[1]
     module = sys.modules["paley"] = ModuleType("paley")
-    exec(code, vars(module))
+    exec(worked_code(), vars(module))
     return module
 
 

@@ -10,8 +10,7 @@ from hushcount.base.arrays import Array, Flags, Floats, Ints, integer_column, sp
 from hushcount.base.errors import HushcountError
 from hushcount.base.frozen import Frozen
 from hushcount.base.limits import check_memory
-from hushcount.mechanisms.counting import Counting
-from hushcount.mechanisms.forms import Form
+from hushcount.mechanisms.forms import Counting, Form
 from hushcount.randomness import Source
 
 MAX_LISTED_OUTPUTS = 2**24
@@ -35,12 +34,28 @@ class Blanket:
 
 
 class Channel(Frozen, ABC):
-    """A survey's `mechanism`."""
+    """A survey's `mechanism`: what turns its answers into reports.
+
+    Attributes:
+        name: Such as "pgr".
+        epsilon: The privacy loss of one report.
+        ratio: The largest ratio of one report's probabilities under two answers, exactly.
+        threshold: The integer that sampling compares 64 random bits with.
+        q: The size of the field, for "pgr", "hpgr" and "pirappor".
+        t: The length of their vectors.
+        h: The number of blocks, for "pgr", "hpgr", "hr" and "rhr".
+        d: The size of a subset, for "ss".
+
+    >>> import hushcount as hc
+    >>> mechanism = hc.Survey(22_000, epsilon=5, mechanism="pgr", q=151).mechanism
+    >>> mechanism.t, mechanism.report_bits, mechanism.counters
+    (3, 15, 22953)
+    """
 
     name: str
     k: int
     epsilon: float
-    ratio: Fraction  # the largest ratio of one report's probabilities under two answers
+    ratio: Fraction
     form: Form
     counting: Counting
     public_coin = False
@@ -55,11 +70,12 @@ class Channel(Frozen, ABC):
 
     @property
     def report_bits(self) -> int:
+        """The size of one report."""
         return self.form.bits
 
     @property
     def counters(self) -> int:
-        """The length of a tally."""
+        """The length of a tally, at 8 bytes a counter."""
         return self.counting.size
 
     def randomize(self, items: Array, source: Source, users: object = None) -> Array:
@@ -106,7 +122,15 @@ class Channel(Frozen, ABC):
 
     @abstractmethod
     def probabilities(self, item: Any) -> Floats:
-        """The probability of each report 0, 1, 2, … from a device that holds `item`."""
+        """The probability of each report 0, 1, 2, …, for up to 2^24 different reports.
+
+        Args:
+            item: What the device holds: a label's position, from 0.
+
+        >>> import hushcount as hc
+        >>> hc.Survey(3, epsilon=1).mechanism.probabilities(0).round(2).tolist()
+        [0.58, 0.21, 0.21]
+        """
 
     @abstractmethod
     def blankets(self) -> list[Blanket]:
@@ -119,14 +143,30 @@ class Channel(Frozen, ABC):
 
     @abstractmethod
     def mse(self, n: float) -> float:
-        """The worst-case mean squared error per item, in counts, with n users."""
+        """The exact worst-case mean squared error per item, in counts.
+
+        Args:
+            n: The number of users.
+
+        >>> import hushcount as hc
+        >>> round(hc.Survey(22_000, epsilon=5, mechanism="pgr", q=151).mechanism.mse(10_000))
+        273
+        """
 
     @abstractmethod
     def item_variances(self) -> tuple[float, float]:
         """What each user adds to the variance of an item that nobody holds; that everybody does."""
 
-    def mse_on(self, truth: Ints) -> float:
-        """The exact mean squared error per item when truth[i] users hold item i."""
+    def mse_on(self, truth: object) -> float:
+        """The exact mean squared error per item, in counts, on known data.
+
+        Args:
+            truth: For each of the k items, how many users hold it.
+
+        >>> import hushcount as hc
+        >>> round(hc.Survey(2, epsilon=1).mechanism.mse_on([900, 100]))
+        921
+        """
         raise HushcountError("this survey has no one list of items; use mse(n)")
 
     @abstractmethod

@@ -13,11 +13,16 @@ import numpy as np
 
 from hushcount.base.arrays import Floats, Ints, spans
 from hushcount.geometry.decoders import direct_sums, is_direct
-from hushcount.mechanisms.counting import Counting
 from hushcount.mechanisms.estimates import ItemEstimates
-from hushcount.mechanisms.moments import Blocks, Moments
+from hushcount.mechanisms.forms import Counting
+from hushcount.mechanisms.moments import (
+    Blocks,
+    Moments,
+    variance_by_reports,
+    variance_by_symmetry,
+    whole_weights,
+)
 from hushcount.mechanisms.randomiser import Mixture, Randomiser
-from hushcount.mechanisms.totals import variance_by_reports, variance_by_symmetry, whole_weights
 
 M = TypeVar("M", bound=Mixture)
 R = TypeVar("R", bound=Randomiser)

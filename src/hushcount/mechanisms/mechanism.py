@@ -10,9 +10,8 @@ from hushcount.base.errors import HushcountError, check_integer, quote
 from hushcount.base.limits import MAX_COUNTERS, MAX_REPORTS, check_counters
 from hushcount.mechanisms.channel import MAX_LISTED_OUTPUTS, TOO_MANY_OUTPUTS, Blanket, Channel
 from hushcount.mechanisms.estimates import ItemEstimates
-from hushcount.mechanisms.scheme import Scheme
+from hushcount.mechanisms.scheme import OutsideScheme, Scheme, sets_digest, verify
 from hushcount.mechanisms.spreading import Spreadable, golden_multiplier
-from hushcount.mechanisms.verify import verify
 from hushcount.randomness import Source
 
 
@@ -30,8 +29,9 @@ class Mechanism(Channel):
         self.estimator = scheme.estimator(self.randomiser)
         self.counting = self.estimator.counting
         check_counters(self.counting.size)
-        if not scheme.proved:
-            verify(scheme.name, self.randomiser, self.estimator)
+        verify(scheme, self.randomiser, self.estimator)
+        is_outside = isinstance(scheme, OutsideScheme)
+        self.sets_digest = sets_digest(self.randomiser) if is_outside else None
 
         self.name = scheme.name
         self.k = k
@@ -44,6 +44,8 @@ class Mechanism(Channel):
         self.spread = self._multiplier != 1
         self.decoders = self.estimator.decoders
         for name, value in self.parameters.items():
+            if name in vars(self) or hasattr(type(self), name):
+                raise HushcountError(f"a parameter cannot be called {name!r}, as {self.name}'s is")
             setattr(self, name, value)
 
     @property
@@ -83,13 +85,13 @@ class Mechanism(Channel):
         users = check_integer("n", n, 0, MAX_REPORTS)
         return float(users * self.estimator.moments.mse(self.k, self.estimator.blocks.fullest))
 
-    def mse_on(self, truth: Ints) -> float:
-        truth = integer_column(truth, "count", MAX_REPORTS + 1)
-        if len(truth) != self.k:
-            raise HushcountError(f"there are {len(truth):,} counts for {self.k:,} items")
+    def mse_on(self, truth: object) -> float:
+        counts = integer_column(truth, "count", MAX_REPORTS + 1)
+        if len(counts) != self.k:
+            raise HushcountError(f"there are {len(counts):,} counts for {self.k:,} items")
         blocks = self.estimator.blocks.of(np.arange(self.k))
         sizes = np.bincount(blocks)
-        users = np.bincount(blocks, truth)
+        users = np.bincount(blocks, counts)
         total = 0.0
         for size in np.unique(sizes):
             each = float(self.estimator.moments.mse(self.k, int(size)))
@@ -112,6 +114,8 @@ class Mechanism(Channel):
         head = {"name": self.name, **self.parameters, "threshold": str(self.threshold)}
         if self.spread:
             head["spread"] = self._multiplier
+        if self.sets_digest:
+            head["sets_digest"] = self.sets_digest
         return head | self.scheme.notes(self.randomiser)
 
     @property

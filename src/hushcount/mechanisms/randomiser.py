@@ -119,7 +119,25 @@ class Mixture(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class Randomiser(Mixture):
-    """A mixture whose reports are numbers. A subclass gives `outputs`, `set_size` and `members`."""
+    """A mixture whose reports are numbers. A subclass gives `outputs`, `set_size` and `members`.
+
+    Its parameters, whole numbers from 1, are the fields that it adds as a frozen dataclass. A survey
+    makes it, by way of a `Scheme`.
+
+    Args:
+        k: The number of items.
+        epsilon: The privacy loss of one report.
+        threshold: θ·2^64. By default it is the largest that keeps to ε.
+
+    >>> class Pairs(Randomiser):
+    ...     set_size = 2
+    ...     outputs = property(lambda self: 2 * self.k)
+    ...
+    ...     def members(self, items, ranks):
+    ...         return 2 * items + ranks
+    >>> Pairs(k=2, epsilon=log(3)).probabilities(1).round(3).tolist()
+    [0.125, 0.125, 0.375, 0.375]
+    """
 
     @property
     @abstractmethod
@@ -128,7 +146,12 @@ class Randomiser(Mixture):
 
     @abstractmethod
     def members(self, items: Ints, ranks: Ints) -> Ints:
-        """Member number `rank`, below `set_size`, of each item's set. The arrays broadcast."""
+        """One member of each item's set. The two arrays broadcast.
+
+        Args:
+            items: Items, from 0 to k - 1.
+            ranks: Which member of each set, from 0 to `set_size` - 1.
+        """
 
     @property
     def density(self) -> Fraction:

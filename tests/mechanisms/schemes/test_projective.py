@@ -5,7 +5,7 @@ import hushcount as hc
 from hushcount.geometry.field import orders
 from hushcount.geometry.space import size
 from hushcount.mechanisms.moments import Moments
-from hushcount.mechanisms.schemes.projective_search import search
+from hushcount.mechanisms.schemes.projective import search
 
 from helpers import refused, tally_of
 

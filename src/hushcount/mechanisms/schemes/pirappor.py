@@ -22,8 +22,8 @@ from hushcount.base.limits import MAX_COUNTERS, check_counters
 from hushcount.geometry.decoders import DECODERS, all_sums, direct_sums, is_direct
 from hushcount.geometry.field import check_order, next_order, orders
 from hushcount.geometry.space import Space, size
-from hushcount.mechanisms.counting import Counting
 from hushcount.mechanisms.estimator import Estimator
+from hushcount.mechanisms.forms import Counting
 from hushcount.mechanisms.moments import Moments
 from hushcount.mechanisms.scheme import Parameters, Scheme
 from hushcount.mechanisms.spreading import Spreadable, unspread

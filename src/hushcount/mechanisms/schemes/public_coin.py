@@ -15,8 +15,7 @@ import numpy as np
 from hushcount.base.arrays import Array, Flags, Floats, Ints, divide, spans
 from hushcount.base.errors import HushcountError
 from hushcount.base.splitmix import word
-from hushcount.mechanisms.counting import Counting
-from hushcount.mechanisms.forms import Form, Number
+from hushcount.mechanisms.forms import Counting, Form, Number
 from hushcount.mechanisms.schemes import projective
 from hushcount.randomness import ONE, Source
 
@@ -45,10 +44,13 @@ class Coins(projective.Hyperplanes):
         s, b = self.set_size, self.space.size
         bounds = np.where(favoured, np.uint64(s), np.uint64(b))
         last = np.where(favoured, np.uint64(ONE - ONE % s - 1), np.uint64(ONE - ONE % b - 1))
-        words, index = word(seeds, 2), 2
-        while (rejected := words > last).any():
+        index = 2
+        words = word(seeds, index)
+        rejected = words > last
+        while rejected.any():
             index += 1
             words[rejected] = word(seeds[rejected], index)
+            rejected = words > last
         drawn = (words % bounds).astype(np.int64)
         return np.where(favoured, drawn, (drawn - 1) // self.q)
 

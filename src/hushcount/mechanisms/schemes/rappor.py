@@ -13,9 +13,8 @@ import numpy as np
 
 from hushcount.base.arrays import Array, Flags, Floats, Ints, spans
 from hushcount.base.errors import HushcountError
-from hushcount.mechanisms.counting import Counting
 from hushcount.mechanisms.estimator import ItemEstimator
-from hushcount.mechanisms.forms import BitVector, Form
+from hushcount.mechanisms.forms import BitVector, Counting, Form
 from hushcount.mechanisms.randomiser import Mixture
 from hushcount.mechanisms.scheme import Scheme
 from hushcount.randomness import ONE, Source

@@ -7,9 +7,9 @@ import numpy as np
 
 from hushcount.base.arrays import Array, Flags, Ints
 from hushcount.mechanisms.estimator import ItemEstimator
+from hushcount.mechanisms.moments import exclusive_covariances
 from hushcount.mechanisms.randomiser import Mixture
 from hushcount.mechanisms.scheme import Scheme
-from hushcount.mechanisms.totals import exclusive_covariances
 from hushcount.randomness import Source
 
 

@@ -14,13 +14,11 @@ import numpy as np
 from hushcount.base import exact
 from hushcount.base.arrays import Array, Flags, Ints, spans
 from hushcount.base.errors import HushcountError, check_integer
-from hushcount.mechanisms.counting import Counting
 from hushcount.mechanisms.estimator import ItemEstimator
-from hushcount.mechanisms.forms import Form, Subset
-from hushcount.mechanisms.moments import Moments
+from hushcount.mechanisms.forms import Counting, Form, Subset
+from hushcount.mechanisms.moments import Moments, exclusive_covariances
 from hushcount.mechanisms.randomiser import Mixture
 from hushcount.mechanisms.scheme import Parameters, Scheme
-from hushcount.mechanisms.totals import exclusive_covariances
 from hushcount.randomness import Source
 
 

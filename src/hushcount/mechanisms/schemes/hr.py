@@ -37,7 +37,7 @@ class _Hadamard(Randomiser):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rows(_Hadamard):
+class HadamardRows(_Hadamard):
     """HR: Acharya, Sun and Zhang, 2019. Item i is row 1 + i // h of H in block j = i mod h, and
     favours the reports j·width + u with H[row, u] = +1.
     """
@@ -62,7 +62,7 @@ class Rows(_Hadamard):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Signs(_Hadamard):
+class HadamardSigns(_Hadamard):
     """RHR: Chen, Kairouz and Özgür, 2020. Item i is position i mod width of block j = i // width.
     For each column r it favours (2j + sign)·width + r, sign being 1 where H[r, position] = -1.
     """
@@ -83,7 +83,7 @@ class Signs(_Hadamard):
         return (2 * blocks + parity(ranks, positions)) * self.width + ranks
 
 
-class RowsEstimator(SetEstimator[Rows]):
+class RowsEstimator(SetEstimator[HadamardRows]):
     overlap = Fraction(1, 2)
 
     @cached_property
@@ -122,7 +122,7 @@ class FilledBlocks(Blocks):
         return items // self.width
 
 
-class SignsEstimator(SetEstimator[Signs]):
+class SignsEstimator(SetEstimator[HadamardSigns]):
     overlap = Fraction(1, 2)
 
     @cached_property
@@ -157,5 +157,5 @@ def choose_signs(k: int, epsilon: float, budget: int) -> Parameters:
     return {"h": 2**block_bits, "width": 2 ** (item_bits - block_bits)}
 
 
-HR = Scheme("hr", Rows, RowsEstimator, choose=choose_rows, proved=True)
-RHR = Scheme("rhr", Signs, SignsEstimator, choose=choose_signs, proved=True)
+HR = Scheme("hr", HadamardRows, RowsEstimator, choose=choose_rows, proved=True)
+RHR = Scheme("rhr", HadamardSigns, SignsEstimator, choose=choose_signs, proved=True)
