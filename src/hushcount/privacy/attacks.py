@@ -76,13 +76,15 @@ def learn(name: str, first: Ints, second: Ints) -> Callable[[Ints], Floats]:
     def buckets(rows: Ints) -> Ints:
         return (FEATURES[name](rows) >> np.uint64(64 - _BUCKET_BITS)).astype(np.int64)
 
-    a, b = (
-        np.bincount(buckets(rows).ravel(), minlength=2**_BUCKET_BITS) for rows in (first, second)
-    )
+    a = np.bincount(buckets(first).ravel(), minlength=2**_BUCKET_BITS)
+    b = np.bincount(buckets(second).ravel(), minlength=2**_BUCKET_BITS)
     used = np.flatnonzero(a + b)
-    a, b, weights = a[used], b[used], np.zeros(2**_BUCKET_BITS)
+    a = a[used]
+    b = b[used]
     # Among many parts, chance differences would drown the few that matter.
-    clear = abs(a - b) > (0 if name == "whole outputs" else 4.5) * np.sqrt(a + b)
-    weights[used] = np.log((a + 1) / (b + 1)) * clear
+    deviations = 0 if name == "whole outputs" else 4.5
+    clear = abs(a - b) > deviations * np.sqrt(a + b)
+    weights = np.zeros(2**_BUCKET_BITS)
+    weights[used] = np.where(clear, np.log((a + 1) / (b + 1)), 0)
     weights[0] = 0  # padding
     return lambda rows: np.asarray(weights[buckets(rows)].sum(axis=1))

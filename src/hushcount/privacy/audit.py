@@ -27,8 +27,19 @@ _SAMPLE_TOKENS = 2**23
 
 @dataclass(frozen=True)
 class Audit:
-    epsilon: float | None  # the claim
-    exact_epsilon: float | None  # from the survey's integer threshold
+    """What `audit` found. It prints as a short verdict.
+
+    Attributes:
+        epsilon: The ε that was claimed, if any.
+        exact_epsilon: The survey's true ε, from its integer threshold; None without a survey.
+        lower_bound: The attack shows that the true ε is at least this.
+        confidence: The chance that such a bound holds.
+        trials: How many outputs of each value the bound rests on.
+        attack: What the best attack looked at.
+    """
+
+    epsilon: float | None
+    exact_epsilon: float | None
     lower_bound: float
     confidence: float
     trials: int
@@ -79,9 +90,23 @@ def audit(
 ) -> Audit:
     """Attack a survey's randomiser, or any client, on two values.
 
-    A client is called as `target(value)` and returns what it would send; with `batch`, it takes a
-    list and returns one output for each. Name the `survey` that it implements for a sharper attack,
-    or else the `epsilon` that it claims.
+    An audit can show a leak, but never that there is none.
+
+    Args:
+        target: A survey, or a client: a function that takes a value and returns what it would send.
+        values: The two values to tell apart. A survey has its own default.
+        survey: The survey that a client implements. It makes the attack sharper.
+        epsilon: The ε that is claimed. By default the survey's.
+        batch: The client takes a list of values, and returns one output for each.
+        trials: How many outputs of each value to judge by. For a survey, the default brings the
+            bound within about 5% of ε if some seconds allow that.
+        confidence: The chance that the lower bound holds.
+        seed: Makes the attack on a survey repeat.
+
+    >>> audit(Survey(4, epsilon=1), trials=1000, seed=1).passed
+    True
+    >>> audit(str.upper, ["yes", "no"], epsilon=1, trials=1000).passed
+    False
     """
     confidence = probability("confidence", confidence)
     if isinstance(target, Survey):
@@ -90,32 +115,45 @@ def audit(
         raise HushcountError(f"expected a Survey or a function to audit, not {quote(target)}")
     if survey is not None:
         check_survey(survey)
-        values = survey.domain.examples() if values is None else values
-    if (
-        not isinstance(values, Iterable)
-        or isinstance(values, str)
-        or len(values := list(values)) != 2
-    ):
+    values = _two_values(values, survey)
+    claim = survey.epsilon if survey else None
+    if epsilon is not None:
+        claim = check_epsilon(epsilon)
+    if isinstance(target, Survey):
+        draw = _survey_draws(target, values, Source.from_seed(seed))
+        default = _enough(target)
+    else:
+        draw = _client_draws(target, values, survey, batch)
+        default = 10**6 if batch else 10**5
+    n = check_integer("trials", default if trials is None else trials, 100, 10**12)
+
+    tokens_an_output = draw(0, 10).tokens().shape[1]
+    step = max(50, min(n // 2, 2**19, _SAMPLE_TOKENS // tokens_an_output))
+    name, event, likelier = _best_event(draw, step, n, confidence)
+
+    def hits(which: int) -> Array:
+        total = 0
+        for part in spans(n, step):
+            total += int(event(draw(which, part.stop - part.start)).sum())
+        return np.array(total)
+
+    bound = float(_bound(hits(likelier), hits(1 - likelier), n, confidence))
+    exact = log(survey.mechanism.ratio) if survey else None
+    return Audit(claim, exact, max(bound, 0.0), confidence, n, name)
+
+
+def _two_values(given: object, survey: Survey | None) -> list[Any]:
+    if given is None and survey is not None:
+        given = survey.domain.examples()
+    values = []
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        values = list(given)
+    if len(values) != 2:
         raise HushcountError("an audit needs `values`: the two values to tell apart")
     pair = survey.domain.items(values) if survey else values
     if np.array_equal(pair[0], pair[1]):
         raise HushcountError(f"the two values must differ, and {quote(values)} count as the same")
-    claim = check_epsilon(epsilon) if epsilon is not None else survey.epsilon if survey else None
-    if isinstance(target, Survey):
-        draw, default = _survey_draws(target, values, Source.from_seed(seed)), _enough(target)
-    else:
-        draw, default = _client_draws(target, values, survey, batch), 10**6 if batch else 10**5
-    n = check_integer("trials", default if trials is None else trials, 100, 10**12)
-
-    step = max(50, min(n // 2, 2**19, _SAMPLE_TOKENS // draw(0, 10).tokens().shape[1]))
-    name, event, likelier = _best_event(draw, step, n, confidence)
-    hits = [
-        sum(int(event(draw(which, part.stop - part.start)).sum()) for part in spans(n, step))
-        for which in (likelier, 1 - likelier)
-    ]
-    bound = float(_bound(np.array(hits[0]), np.array(hits[1]), n, confidence))
-    exact = log(survey.mechanism.ratio) if survey else None
-    return Audit(claim, exact, max(bound, 0.0), confidence, n, name)
+    return values
 
 
 def _enough(survey: Survey) -> int:
@@ -133,18 +171,17 @@ def _design(survey: Survey, values: Sequence[Any], reports: Array, users: Ints |
 
 
 def _survey_draws(survey: Survey, values: Sequence[Any], source: Source) -> _Draw:
-    mechanism, items = survey.mechanism, survey.domain.items(values)
+    mechanism = survey.mechanism
+    items = survey.domain.items(values)
 
     def draw(which: int, n: int) -> _Sample:
         users = source.below(2**62, n) if mechanism.public_coin else None
-        sent = pack_reports(
-            survey, mechanism.randomize(np.repeat(items[[which]], n, axis=0), source, users)
-        )
+        held = np.repeat(items[[which]], n, axis=0)
+        sent = pack_reports(survey, mechanism.randomize(held, source, users))
 
         def tokens() -> Ints:
-            bits = np.unpackbits(
-                np.frombuffer(sent, np.uint8)[HEADER.size :], count=n * mechanism.report_bits
-            )
+            body = np.frombuffer(sent, np.uint8)[HEADER.size :]
+            bits = np.unpackbits(body, count=n * mechanism.report_bits)
             return attacks.tokens(np.packbits(bits.reshape(n, -1), axis=1))
 
         return _Sample(tokens, _design(survey, values, unpack_reports(survey, sent), users))
@@ -156,26 +193,27 @@ def _client_draws(
     client: Callable[[Any], Any], values: Sequence[Any], survey: Survey | None, batch: bool
 ) -> _Draw:
     def draw(which: int, n: int) -> _Sample:
-        outputs = (
-            client([values[which]] * n) if batch else [client(values[which]) for _ in range(n)]
-        )
+        held = [values[which]] * n
+        outputs = client(held) if batch else [client(value) for value in held]
         if not hasattr(outputs, "__len__") or len(outputs) != n:
             raise HushcountError("with batch=True the client must return one output for each value")
-        design = None
-        if survey is not None and not survey.mechanism.public_coin:
-            try:
-                reports = (
-                    [unpack_reports(survey, o) for o in outputs]
-                    if isinstance(outputs[0], bytes)
-                    else outputs
-                )
-                rows = np.reshape(reports, (n, *survey.mechanism.form.empty(0).shape[1:]))
-                design = _design(survey, values, survey.mechanism.form.check(rows), None)
-            except ValueError:  # not valid reports, so only the learning attacks apply
-                design = None
-        return _Sample(lambda: attacks.tokens(outputs), design)
+        return _Sample(lambda: attacks.tokens(outputs), _client_design(survey, values, outputs))
 
     return draw
+
+
+def _client_design(survey: Survey | None, values: Sequence[Any], outputs: Any) -> Floats | None:
+    """None unless the outputs are the survey's reports. Then only the learning attacks apply."""
+    if survey is None or survey.mechanism.public_coin:
+        return None
+    form = survey.mechanism.form
+    try:
+        if isinstance(outputs[0], bytes):
+            outputs = [unpack_reports(survey, message) for message in outputs]
+        reports = np.reshape(outputs, (len(outputs), *form.empty(0).shape[1:]))
+        return _design(survey, values, form.check(reports), None)
+    except ValueError:
+        return None
 
 
 def _bound(likely: Array, unlikely: Array, n: int, confidence: float) -> Floats:
@@ -183,11 +221,20 @@ def _bound(likely: Array, unlikely: Array, n: int, confidence: float) -> Floats:
     from scipy.special import betaincinv
 
     risk = (1 - confidence) / 2
-    low = np.where(likely > 0, betaincinv(np.maximum(likely, 1e-9), n - likely + 1, risk), 0)
-    high = np.where(
-        unlikely < n, betaincinv(unlikely + 1, np.maximum(n - unlikely, 1e-9), 1 - risk), 1
-    )
+    low = betaincinv(np.maximum(likely, 1e-9), n - likely + 1, risk)
+    low = np.where(likely > 0, low, 0)
+    high = betaincinv(unlikely + 1, np.maximum(n - unlikely, 1e-9), 1 - risk)
+    high = np.where(unlikely < n, high, 1)
     return np.asarray(np.log(np.maximum(low, 1e-300) / high))
+
+
+def _trained(name: str, training: list[Ints]) -> Callable[[_Sample], Floats]:
+    score = attacks.learn(name, *training)
+    return lambda sample: score(sample.tokens())
+
+
+def _design_score(sample: _Sample) -> Floats:
+    return np.zeros(len(sample.tokens())) if sample.design is None else sample.design
 
 
 def _best_event(
@@ -196,33 +243,25 @@ def _best_event(
     """(the attack's name, its event, the value under which that is likelier)"""
     training = [draw(which, n).tokens() for which in (0, 1)]
     samples = [draw(which, n) for which in (0, 1)]
-    scorers: dict[str, Callable[[_Sample], Floats]] = {}
-    for name in attacks.FEATURES:
-        learned = attacks.learn(name, *training)
-        scorers[name] = lambda sample, learned=learned: learned(sample.tokens())  # type: ignore[misc]
-
-    def design(sample: _Sample) -> Floats:
-        return np.zeros(len(sample.tokens())) if sample.design is None else sample.design
-
+    scorers = {name: _trained(name, training) for name in attacks.FEATURES}
     found = []
     for name, scorer in scorers.items():
         scores = [scorer(sample) for sample in samples]
         for likelier, sign in ((0, 1), (1, -1)):
-            likely, unlikely = (
-                np.sort(sign * scores[likelier]),
-                np.sort(sign * scores[1 - likelier]),
-            )
+            likely = np.sort(sign * scores[likelier])
+            unlikely = np.sort(sign * scores[1 - likelier])
             cuts = np.unique(likely[n - np.geomspace(1, n, 200).astype(np.int64)])
+            likely_hits = n - likely.searchsorted(cuts)
+            unlikely_hits = n - unlikely.searchsorted(cuts)
             # Many cuts are tried, so each is judged strictly, lest luck pick a poor one.
-            merits = _bound(
-                n - likely.searchsorted(cuts), n - unlikely.searchsorted(cuts), n, 1 - 1e-5
-            )
+            merits = _bound(likely_hits, unlikely_hits, n, 1 - 1e-5)
             found.append((float(merits.max()), name, likelier, float(cuts[merits.argmax()])))
     if all(sample.design is not None for sample in samples):
         # This event is the best one against a sound randomiser, so it is the one to beat.
-        first, second = (np.sum(design(sample) > 0) * trials / n for sample in samples)
+        first, second = (np.sum(_design_score(sample) > 0) * trials / n for sample in samples)
         merit = float(_bound(np.array(first), np.array(second), trials, confidence))
         found.append((max(merit, 0), _DESIGN, 0, 1.0))
     _, name, likelier, cut = max(found)
-    scorer = design if name == _DESIGN else scorers[name]
-    return name, lambda sample: (1 - 2 * likelier) * scorer(sample) >= cut, likelier
+    scorer = _design_score if name == _DESIGN else scorers[name]
+    sign = 1 if likelier == 0 else -1
+    return name, lambda sample: sign * scorer(sample) >= cut, likelier

@@ -48,8 +48,12 @@ def crowd_for(survey: Survey, epsilon: float, delta: float) -> int:
         )
     too_few, enough = 0, 1
     while not is_enough(enough):
-        too_few, enough = enough, min(4 * enough, MAX_REPORTS)
+        too_few = enough
+        enough = min(4 * enough, MAX_REPORTS)
     while enough - too_few > 1:
         middle = (too_few + enough) // 2
-        too_few, enough = (too_few, middle) if is_enough(middle) else (middle, enough)
+        if is_enough(middle):
+            enough = middle
+        else:
+            too_few = middle
     return enough

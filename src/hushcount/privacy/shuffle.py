@@ -33,6 +33,14 @@ def shuffled_epsilon(survey: Survey, n: int, delta: float) -> float:
     """An ε' such that n honest reports are (ε', delta)-private behind a trusted shuffler.
 
     That is for one round. With `remember` it says nothing of several, and a warning says so.
+
+    Args:
+        survey: The survey that all n devices answer. It cannot have public coins.
+        n: The number of reports that are shuffled together.
+        delta: The δ of the guarantee, between 0 and 1, and well below 1/n.
+
+    >>> round(shuffled_epsilon(Survey(100, epsilon=4), 100_000, 1e-6), 1)
+    0.1
     """
     check_survey(survey)
     epsilon = central_epsilon(survey.mechanism, n, delta)
@@ -47,7 +55,8 @@ def caveat(survey: Survey) -> str:
 
 
 def central_epsilon(mechanism: Channel, n: int, delta: float) -> float:
-    n, delta = check_integer("n", n, 1, MAX_REPORTS), probability("delta", delta)
+    n = check_integer("n", n, 1, MAX_REPORTS)
+    delta = probability("delta", delta)
     if mechanism.public_coin:
         raise HushcountError(
             "reports with public coins are tied to their users, so they cannot be shuffled"
@@ -57,9 +66,10 @@ def central_epsilon(mechanism: Channel, n: int, delta: float) -> float:
     low, high = mechanism.epsilon * 1e-12, mechanism.epsilon  # `high` always holds
     while high > low * 1.0001:
         middle = sqrt(low * high)
-        low, high = (
-            (low, middle) if shuffled_delta(mechanism, n, middle) <= delta else (middle, high)
-        )
+        if shuffled_delta(mechanism, n, middle) <= delta:
+            high = middle
+        else:
+            low = middle
     return high
 
 
@@ -94,7 +104,8 @@ def _tilt(values: Floats, chances: Floats, rate: float) -> tuple[Floats, float]:
     """The distribution reweighted by e^(rate·G), and log E[e^(rate·G)]."""
     growth = float(chances @ np.expm1(rate * values))
     weights = chances * np.exp(rate * values)
-    return weights / weights.sum(), float(np.log1p(growth)) if growth > -0.5 else log(weights.sum())
+    log_scale = float(np.log1p(growth)) if growth > -0.5 else log(weights.sum())
+    return weights / weights.sum(), log_scale
 
 
 def _rate(values: Floats, chances: Floats, mean: float) -> float:
@@ -102,9 +113,11 @@ def _rate(values: Floats, chances: Floats, mean: float) -> float:
     low, high = 1e-12, 200.0
     for _ in range(50):
         middle = sqrt(low * high)
-        low, high = (
-            (middle, high) if _tilt(values, chances, middle)[0] @ values < mean else (low, middle)
-        )
+        tilted, _ = _tilt(values, chances, middle)
+        if tilted @ values < mean:
+            low = middle
+        else:
+            high = middle
     return high
 
 
@@ -133,9 +146,8 @@ def _positive_part(values: Floats, chances: Floats, n: int) -> float:
     tilted, log_scale = _tilt(values, chances, rate)
 
     # What wraps around the circular grid only adds mass.
-    single = np.fft.rfft(
-        np.bincount(np.rint(values * steps).astype(np.int64) % (2 * half), tilted, 2 * half)
-    )
+    cells = np.rint(values * steps).astype(np.int64) % (2 * half)
+    single = np.fft.rfft(np.bincount(cells, tilted, 2 * half))
     size = np.minimum(np.abs(single) + _ROUNDING, 1)
     live = np.flatnonzero(n * np.log(size) > -100)
     spectrum = np.zeros_like(single)
@@ -145,8 +157,10 @@ def _positive_part(values: Floats, chances: Floats, n: int) -> float:
     inside = (np.fft.irfft(spectrum)[:half] + rounding) @ (sums * np.exp(-rate * sums))
 
     # Past the grid's edge, s ≤ max(edge, 1/r)·e^(r·(s - edge)) gives a Chernoff bound.
-    edge, outside = half / steps, 0.0
+    edge = half / steps
+    outside = 0.0
     if edge <= n:
         far = _rate(values, chances, edge / n)
-        outside = max(edge, 1 / far) * exp(min(n * _tilt(values, chances, far)[1] - far * edge, 50))
+        _, far_log_scale = _tilt(values, chances, far)
+        outside = max(edge, 1 / far) * exp(min(n * far_log_scale - far * edge, 50))
     return (exp(min(n * log_scale, 50)) * float(inside) + outside) * (1 + 1e-9)
