@@ -68,3 +68,37 @@ def test_means_come_with_their_uncertainty(cli):
     margin = float(re.search(r" ± ([\d.]+)", printed)[1])
     assert margin == pytest.approx(2.045 * stderr, rel=0.03)  # Student's t, from a table
     assert "unknown" in cli("compare rr --size 50 --trials 1 -o table.csv")
+
+
+def test_the_table_keeps_the_names_that_were_given():
+    printed = repr(hc.compare(["olh", "grr", "rr", "hpgr:q=3"], k=20, n=50, trials=1))
+    names = [re.split(r"\(|  ", line)[0] for line in printed.splitlines()[2:6]]
+    assert names == ["olh = pirappor", "grr = rr", "rr", "hpgr"]
+
+
+def test_one_picture_gives_each_name_its_own_colour(here):
+    names = [
+        "olh",
+        "oue",
+        "blh",
+        "grr",
+        "auto",
+        "pgr",
+        "pgr:q=3",
+        "pgr:q=5",
+        "rr",
+        "ss",
+        "hr",
+        "rhr",
+    ]
+    comparison = hc.compare(names, k=20, n=50, epsilon=2, trials=2)
+    assert comparison.save("c.svg") == [Path("c.svg")]
+    legend = Path("c.svg").read_text().split('id="legend_1"')[1].split('id="axes_2"')[0]
+    assert re.findall(r">([^<]+)</text>", legend) == names
+    assert len(set(re.findall(r"stroke: (#\w+)", legend))) == len(names)
+
+
+def test_the_command_draws_one_picture(cli, here):
+    cli("compare rr --size 5 --users 50 --trials 1 -o c.png")
+    assert Path("c.png").read_bytes().startswith(b"\x89PNG")
+    assert "warning" not in cli.err

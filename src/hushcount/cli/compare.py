@@ -22,6 +22,15 @@ def _numbers(name: str, text: str) -> list[float]:
         raise HushcountError(f"--{name} takes numbers separated by commas, not {text!r}") from None
 
 
+def _values_in(path: Path, reading: Flags) -> object:
+    """One value for each user."""
+    batch = read_whole(path, reading | {"rows_are_users": True})
+    if batch.counts is None:
+        return batch.values
+    check_memory(int(batch.counts.sum(dtype=float)), 100)
+    return np.repeat(np.array(batch.values, object), batch.counts)
+
+
 @reads_a_file
 def compare(
     mechanisms: Annotated[
@@ -38,7 +47,8 @@ def compare(
     trials: Annotated[int | None, Option(min=1, help="Default: 20, or 300 with --paper.")] = None,
     seed: Annotated[int | None, Option(min=0, help="Makes the run repeat.")] = None,
     output: Annotated[
-        Path | None, Option("--output", "-o", help="A folder for figures, or a .csv table.")
+        Path | None,
+        Option("--output", "-o", help="A .png or .svg picture, a .csv table, or a folder."),
     ] = None,
     paper: Annotated[bool, Option("--paper", help="Redo the PGR paper's experiments.")] = False,
     count_column: CountColumn = None,
@@ -50,9 +60,8 @@ def compare(
     if paper:
         from hushcount.experiments.paper import reproduce
 
-        if output is None or any(
-            x is not None for x in (mechanisms or None, data, size, users, epsilon)
-        ):
+        has_settings = any(flag is not None for flag in (data, size, users, epsilon))
+        if output is None or mechanisms or has_settings:
             raise HushcountError(
                 "--paper needs -o DIR, and sets its own mechanisms, data, sizes and ε"
             )
@@ -64,16 +73,12 @@ def compare(
     check_output(output, [Path(data)] if data else [])
     values: object = data or "spike"
     if data and data.partition(":")[0] not in ("spike", "zipf"):
-        batch = read_whole(
-            Path(data), reading | {"count_column": count_column, "rows_are_users": True}
-        )
-        values = batch.values
-        if batch.counts is not None:
-            check_memory(int(batch.counts.sum(dtype=float)), 100)
-            values = np.repeat(np.array(batch.values, object), batch.counts)
-    if output and not simulation.is_table(output):
-        if output.suffix.lower() in (".json", ".parquet", ".png", ".svg", ".html"):
-            warn(f"{output} is taken as a folder for figures; for a table, end it in .csv")
+        values = _values_in(Path(data), reading | {"count_column": count_column})
+    if output and simulation.is_folder(output):
+        if output.suffix.lower() in (".json", ".parquet", ".html", ".pdf", ".jpg"):
+            warn(
+                f"{output} is taken as a folder for figures; for one file, end it in .png, .svg or .csv"
+            )
         make_folder(output)
     with progress("comparing") as advance:
         comparison = simulation.compare(

@@ -1,5 +1,6 @@
 """Compares mechanisms by running their real randomisers and decoders on known data."""
 
+import re
 import statistics
 import time
 import tracemalloc
@@ -17,7 +18,9 @@ from hushcount.base.atomic import PathLike, as_path, atomic
 from hushcount.base.errors import HushcountError, check_integer, quote, real
 from hushcount.base.limits import MAX_ITEMS, check_memory
 from hushcount.base.text import as_text, normal, plus_minus
-from hushcount.experiments.trials import Result, Trials, margin_of, mean_of
+from hushcount.experiments.trials import Measurement, Trials, family, margin_of, mean_of
+from hushcount.mechanisms.catalogue import known_options
+from hushcount.mechanisms.scheme import Scheme
 from hushcount.questions.inputs import column
 from hushcount.randomness import Source
 from hushcount.render import terminal
@@ -33,23 +36,62 @@ DEFAULT_MECHANISMS = ("pgr", "hpgr:q=5", "ss", "pirappor", "hr", "rhr", "rr")
 
 @dataclass(frozen=True)
 class Comparison(Trials):
+    """What `compare` measured. It prints as a table of means, with their 95% intervals.
+
+    Attributes:
+        data: What the mechanisms ran on: "spike", "zipf:S" or "your data".
+        results: A `Measurement` for each k, ε and mechanism.
+
+    >>> comparison = compare(["olh", "rr"], k=10, n=100, trials=2)
+    >>> [result.scheme for result in comparison.results]
+    ['olh', 'rr']
+    """
+
     def to_rows(self) -> list[dict[str, Any]]:
+        """Each measurement as a dict, ready for JSON.
+
+        >>> compare("rr", k=16, n=100, trials=2).to_rows()[0]["report_bits"]
+        4
+        """
         return [asdict(result) for result in self.results]
 
     def to_arrow(self) -> "pa.Table":
+        """A table with a row for each measurement.
+
+        >>> compare("rr", k=[4, 16], n=100, trials=2).to_arrow()["k"].to_pylist()
+        [4, 16]
+        """
         import pyarrow as pa
 
         return pa.Table.from_pylist(self.to_rows())
 
     def save(self, folder: PathLike) -> list[Path]:
-        """Draw each figure that the results allow into `folder`; or, to a .csv name, write the table."""
-        path = as_path(folder)
-        if is_table(path):
-            self._write_table(path)
-            return [path]
-        from hushcount.experiments.figures import save_figures
+        """Write the figures or the table, and return the files' paths.
 
-        return save_figures(self, path)
+        The figures are the distributions of both errors at the first k and ε, and MSE against ε and
+        server time against k where those vary.
+
+        Args:
+            folder: A name in .png or .svg gets all figures in one picture, and one in .csv the means
+                with their standard errors. Any other is a folder, which gets a PNG for each figure.
+
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     compare("rr", k=10, n=100, trials=2).save(f"{folder}/errors.csv")[0].name
+        'errors.csv'
+        """
+        path = as_path(folder)
+        if is_folder(path):
+            from hushcount.experiments.figures import save_figures
+
+            return save_figures(self, path)
+        if path.suffix.lower() == ".csv":
+            self._write_table(path)
+        else:
+            from hushcount.experiments.figures import save_sheet
+
+            save_sheet(self, path)
+        return [path]
 
     def _write_table(self, path: Path) -> None:
         import pyarrow as pa
@@ -69,23 +111,7 @@ class Comparison(Trials):
 
     def __repr__(self) -> str:
         header = ("mechanism", "k", "epsilon", "MSE", "predicted", "largest error", "bits")
-        rows = [
-            (
-                r.mechanism,
-                f"{r.k:,}",
-                f"{r.epsilon:g}",
-                _with_margin(r.mse),
-                terminal.figure(r.predicted_mse),
-                _with_margin(r.max_error),
-                f"{r.report_bits:,}",
-                *(
-                    terminal.figure(seconds * 1000)
-                    for seconds in (r.client_seconds, r.server_seconds)
-                ),
-                terminal.size(r.server_bytes),
-            )
-            for r in self.results
-        ]
+        rows = [_printed_row(result) for result in self.results]
         text = terminal.table((*header, "client ms", "server ms", "memory"), rows)
         trials = len(self.results[0].mse)
         if trials == 1:
@@ -93,8 +119,28 @@ class Comparison(Trials):
         return f"{text}\n(means of {trials:,} trials, with their 95% intervals)"
 
 
-def is_table(path: Path) -> bool:
-    return path.suffix.lower() == ".csv" and not path.is_dir()
+def is_folder(path: Path) -> bool:
+    """Whether `Comparison.save` takes this name for a folder."""
+    return path.is_dir() or path.suffix.lower() not in (".csv", ".png", ".svg")
+
+
+def _printed_row(result: Measurement) -> list[str]:
+    given = family(result.scheme)
+    name = result.mechanism
+    if not re.match(rf"{re.escape(given)}\b", name):  # another name for it, or "auto"
+        name = f"{given} = {name}"
+    return [
+        name,
+        f"{result.k:,}",
+        f"{result.epsilon:g}",
+        _with_margin(result.mse),
+        terminal.figure(result.predicted_mse),
+        _with_margin(result.max_error),
+        f"{result.report_bits:,}",
+        terminal.figure(result.client_seconds * 1000),
+        terminal.figure(result.server_seconds * 1000),
+        terminal.size(result.server_bytes),
+    ]
 
 
 def _is_comparison(path: Path) -> bool:
@@ -112,7 +158,7 @@ def _with_margin(measurements: list[float]) -> str:
 
 
 def compare(
-    mechanisms: Iterable[str] | str = DEFAULT_MECHANISMS,
+    mechanisms: Iterable[str | Scheme] | str | Scheme = DEFAULT_MECHANISMS,
     data: object = "spike",
     *,
     k: float | Sequence[float] | None = None,
@@ -122,53 +168,86 @@ def compare(
     seed: int | None = None,
     progress: Callable[[float, float], None] | None = None,
 ) -> Comparison:
-    """Run each mechanism `trials` times at each k and ε.
+    """Run each mechanism's real randomiser and decoder on known data, at each k and ε.
 
-    A mechanism is a name with optional parameters, such as "hpgr:q=5,h=30". `data` is "spike"
-    (everyone holds item 0), "zipf:S" (item i has weight 1/(i+1)^S), or a column of values.
+    Args:
+        mechanisms: Each is a name with optional parameters, such as "hpgr:q=5,h=30" or
+            "pgr:public_coin", or a `Scheme` of your own.
+        data: "spike" (everyone holds item 0), "zipf:S" (item i has the weight 1/(i+1)^S), or a
+            column of your values, which then sets k and n.
+        k: The number of items, or a list of them. By default 22,000.
+        n: The number of users. By default 10,000.
+        epsilon: The privacy loss of one report, or a list of them.
+        trials: How often to run each.
+        seed: Makes the data and the reports repeat.
+        progress: Called after each measurement, with the number done and the number in all.
+
+    >>> comparison = compare(["pgr", "hr"], "zipf:1.1", k=100, n=1000, epsilon=3, trials=2)
+    >>> pgr, hr = comparison.results
+    >>> pgr.predicted_mse < hr.predicted_mse
+    True
     """
-    schemes = [mechanisms] if isinstance(mechanisms, str) else list(mechanisms)
-    trials, source = check_integer("trials", trials, 1, 10**6), Source.from_seed(seed)
-    if isinstance(data, str):
-        users = check_integer("n", 10_000 if n is None else n, 1, 2**31)
-        sizes = [
-            check_integer("k", size, 2, MAX_ITEMS) for size in _several(22_000 if k is None else k)
-        ]
-        datasets = {size: _synthetic(data, size, users, seed) for size in sizes}
-    elif k is not None or n is not None:
-        raise HushcountError("k and n come from your data, so leave them out")
-    else:
-        datasets = _own(data)
+    schemes = _several(mechanisms)
+    _check_distinct(schemes)
+    trials = check_integer("trials", trials, 1, 10**6)
+    source = Source.from_seed(seed)
+    datasets = _datasets(data, k, n, seed)
     settings = product(datasets, _several(epsilon), schemes)
-    surveys = [(scheme, _survey(scheme, size, each)) for size, each, scheme in settings]
+    surveys = [(_name_of(scheme), _survey(scheme, size, each)) for size, each, scheme in settings]
     if not surveys:
         raise HushcountError("there is nothing to compare: give a mechanism, a k and an epsilon")
     results = []
-    for scheme, survey in surveys:
-        results.append(_run(scheme, survey, datasets[survey.k], trials, source))
+    for name, survey in surveys:
+        results.append(_run(name, survey, datasets[survey.k], trials, source))
         if progress:
             progress(len(results), len(surveys))
     return Comparison(data if isinstance(data, str) else "your data", results)
 
 
 def _several(value: Any) -> list[Any]:
-    return [value] if isinstance(value, Real | str) else list(value)
+    return [value] if isinstance(value, Real | str | Scheme) else list(value)
+
+
+def _name_of(scheme: object) -> str:
+    return str(scheme.name if isinstance(scheme, Scheme) else scheme)
+
+
+def _check_distinct(schemes: list[object]) -> None:
+    by_name: dict[str, Scheme] = {}
+    for scheme in schemes:
+        if isinstance(scheme, Scheme) and by_name.setdefault(_name_of(scheme), scheme) != scheme:
+            raise HushcountError(f"two schemes are called {quote(scheme.name)}; rename one")
 
 
 def _survey(scheme: object, k: int, epsilon: float) -> Survey:
-    name, _, rest = str(scheme).partition(":")
+    if isinstance(scheme, Scheme):
+        return Survey(k, epsilon, mechanism=scheme)
+    name = family(str(scheme))
+    settings = str(scheme).partition(":")[2]
     options: dict[str, Any] = {}
-    for part in filter(None, rest.split(",")):
+    for part in filter(None, settings.split(",")):
         key, _, value = (piece.strip() for piece in part.partition("="))
         if key == "public_coin" and not value:
             options[key] = True
-        elif len(key) == 1 and value.isdecimal():
+        elif value.isdecimal() and (len(key) == 1 or key in known_options(name)):
             options[key] = int(value)
         else:
             raise HushcountError(
                 f"cannot read {quote(scheme)}; write 'hpgr:q=5,h=30' or 'pgr:public_coin'"
             )
-    return Survey(k, epsilon, mechanism=name.strip(), **options)
+    return Survey(k, epsilon, mechanism=name, **options)
+
+
+def _datasets(data: object, k: object, n: object, seed: int | None) -> dict[int, Ints]:
+    """The users' items, for each k."""
+    if not isinstance(data, str):
+        if k is not None or n is not None:
+            raise HushcountError("k and n come from your data, so leave them out")
+        return _own(data)
+    users = check_integer("n", 10_000 if n is None else n, 1, 2**31)
+    asked = _several(22_000 if k is None else k)
+    sizes = [check_integer("k", size, 2, MAX_ITEMS) for size in asked]
+    return {size: _synthetic(data, size, users, seed) for size in sizes}
 
 
 def _synthetic(data: str, k: int, n: int, seed: int | None) -> Ints:
@@ -189,30 +268,32 @@ def _synthetic(data: str, k: int, n: int, seed: int | None) -> Ints:
 
 
 def _own(data: object) -> dict[int, Ints]:
-    source, index = column(data), dict[str, int]()
+    source = column(data)
     texts = [as_text(entry) for entry in source.entries]
     if None in texts:
         raise source.refuse(np.array([text is None for text in texts]), "is missing")
-    items = source.expand(
-        np.array([index.setdefault(normal(str(text)), len(index)) for text in texts])
-    )
+    index: dict[str, int] = {}
+    codes = [index.setdefault(normal(str(text)), len(index)) for text in texts]
+    items = source.expand(np.array(codes))
     if len(index) < 2:
         raise HushcountError(f"the data needs at least 2 different values, and has {len(index)}")
     return {len(index): items}
 
 
-def _run(scheme: str, survey: Survey, items: Ints, trials: int, source: Source) -> Result:
-    mechanism, n = survey.mechanism, len(items)
+def _run(scheme: str, survey: Survey, items: Ints, trials: int, source: Source) -> Measurement:
+    mechanism = survey.mechanism
     truth = np.bincount(items, minlength=survey.k)
     mse, largest, client, server = [], [], [], []
     for _ in range(trials):
         # Each trial has its own users, and so its own public coins.
-        first = int(source.below(2**62, 1)[0])
-        tally, sending, start = Tally(survey), 0.0, time.perf_counter()
-        for part in spans(n, 4 * mechanism.form.chunk):
-            users = (
-                np.arange(first + part.start, first + part.stop) if mechanism.public_coin else None
-            )
+        first_user = int(source.below(2**62, 1)[0])
+        tally = Tally(survey)
+        sending = 0.0
+        start = time.perf_counter()
+        for part in spans(len(items), 4 * mechanism.form.chunk):
+            users = None
+            if mechanism.public_coin:
+                users = np.arange(first_user + part.start, first_user + part.stop)
             before = time.perf_counter()
             reports = mechanism.randomize(items[part], source, users)
             sending += time.perf_counter() - before
@@ -223,19 +304,19 @@ def _run(scheme: str, survey: Survey, items: Ints, trials: int, source: Source) 
         errors -= truth
         mse.append(float(np.mean(errors**2)))
         largest.append(float(np.abs(errors).max()))
-    return Result(
-        scheme,
-        str(mechanism),
-        survey.k,
-        n,
-        survey.epsilon,
-        mechanism.report_bits,
-        mechanism.mse_on(truth),
-        mse,
-        largest,
-        statistics.median(client),
-        statistics.median(server),
-        tally.counters.nbytes + peak_bytes(tally.estimate),
+    return Measurement(
+        scheme=scheme,
+        mechanism=str(mechanism),
+        k=survey.k,
+        n=len(items),
+        epsilon=survey.epsilon,
+        report_bits=mechanism.report_bits,
+        predicted_mse=mechanism.mse_on(truth),
+        mse=mse,
+        max_error=largest,
+        client_seconds=statistics.median(client),
+        server_seconds=statistics.median(server),
+        server_bytes=tally.counters.nbytes + peak_bytes(tally.estimate),
     )
 
 

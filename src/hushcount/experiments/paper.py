@@ -6,11 +6,11 @@ from pathlib import Path
 from statistics import mean
 from typing import Any
 
-from matplotlib.figure import Figure
-
 from hushcount.base.atomic import make_folder, write_bytes
 from hushcount.experiments import figures as charts
 from hushcount.experiments.comparison import Comparison, compare
+from hushcount.experiments.trials import family
+from hushcount.mechanisms.catalogue import MECHANISMS
 from hushcount.render import terminal
 from hushcount.render.canvas import save
 from hushcount.survey import Survey
@@ -107,7 +107,6 @@ PUBLISHED_SECONDS = {
     "hr": 0.64,
     "rr": 0.02,
 }
-_SCHEMES = ("pgr", "hpgr", "rr", "rappor", "ss", "pirappor", "hr", "rhr")
 _SERVER_TIME = {"rr": "n + k", "rappor": "nk", "ss": "nk / e^ε"}
 
 
@@ -121,18 +120,17 @@ def reproduce(
     make_folder(folder)
     done: dict[str, Comparison] = {}
     for name, settings in EXPERIMENTS.items():
-        done[name] = compare(
-            **settings | {"trials": min(trials, settings.get("trials", trials))}, seed=seed
-        )
+        runs = min(trials, settings.get("trials", trials))
+        done[name] = compare(**settings | {"trials": runs}, seed=seed)
         if progress:
             progress(len(done), len(EXPERIMENTS))
-    sheet = Figure(figsize=(12, 3.1 * 6), layout="constrained")
-    for place, (name, (draw, experiment)) in enumerate(FIGURES.items(), 1):
+    panels = charts.new_sheet(len(FIGURES), 6, 3.1)
+    for axes, name in zip(panels, FIGURES, strict=True):
+        draw, experiment = FIGURES[name]
         charts.save_figure(draw, done[experiment], folder / f"{name}.png")
-        axes = sheet.add_subplot(6, 2, place)
         draw(axes, done[experiment])
         axes.set_title(f"{name}: {axes.get_title('left')}", loc="left", fontsize=10)
-    save(axes, folder / "all-figures.png")
+    save(panels[0], folder / "all-figures.png")
     tables = "\n".join([_schemes_table(), _times_table(done["times"]), _errors_table(done)])
     results = {name: comparison.to_rows() for name, comparison in done.items()}
     write_bytes(folder / "tables.md", tables.encode())
@@ -147,47 +145,33 @@ def _markdown(title: str, header: list[str], rows: list[list[str]]) -> str:
 
 def _schemes_table() -> str:
     rows = []
-    for name in _SCHEMES:
+    for name in MECHANISMS:
         options: dict[str, Any] = {"q": 5, "h": 30} if name == "hpgr" else {}
         mechanism = Survey(22_000, 5, mechanism=name, **options).mechanism
         error = f"{mechanism.mse(10_000):,.2f}"
-        rows.append(
-            [
-                str(mechanism),
-                f"{mechanism.report_bits:,}",
-                error,
-                _SERVER_TIME.get(name, "n + k log k"),
-            ]
-        )
+        server_time = _SERVER_TIME.get(name, "n + k log k")
+        rows.append([str(mechanism), f"{mechanism.report_bits:,}", error, server_time])
     title = "Table 1: the schemes at k = 22,000, n = 10,000, ε = 5"
     return _markdown(title, ["mechanism", "bits", "exact worst-case MSE", "server time"], rows)
 
 
 def _times_table(comparison: Comparison) -> str:
-    rows = [
-        [
-            r.mechanism,
-            f"{r.server_seconds:.3f}",
-            f"{PUBLISHED_SECONDS[r.scheme.partition(':')[0]]:,}",
-        ]
-        for r in comparison.results
-        if r.k == _TIMED_K
-    ]
-    return _markdown(
-        f"Table 2: server time at k = {_TIMED_K:,}, ε = 5",
-        ["mechanism", "seconds", "published"],
-        rows,
-    )
+    rows = []
+    for result in comparison.results:
+        if result.k == _TIMED_K:
+            published = PUBLISHED_SECONDS[family(result.scheme)]
+            rows.append([result.mechanism, f"{result.server_seconds:.3f}", f"{published:,}"])
+    title = f"Table 2: server time at k = {_TIMED_K:,}, ε = 5"
+    return _markdown(title, ["mechanism", "seconds", "published"], rows)
 
 
 def _errors_table(done: dict[str, Comparison]) -> str:
     rows = []
     for name, published in PUBLISHED.items():
         for result in done[name].results:
-            mse, largest = published[result.scheme.partition(":")[0]]
+            mse, largest = published[family(result.scheme)]
             figures = (mean(result.mse), result.predicted_mse, mse, mean(result.max_error), largest)
-            rows.append(
-                [name, result.scheme, *("" if x is None else terminal.figure(x) for x in figures)]
-            )
+            cells = ["" if figure is None else terminal.figure(figure) for figure in figures]
+            rows.append([name, result.scheme, *cells])
     header = ["data", "mechanism", "MSE", "predicted", "published", "largest error", "published"]
     return _markdown("The means behind the figures, at ε = 5", header, rows)

@@ -8,8 +8,23 @@ from hushcount.results.estimate import Estimate
 
 
 @dataclass(frozen=True)
-class Result:
-    """One mechanism at one k and ε. `mse` and `max_error` have an entry for each trial."""
+class Measurement:
+    """One mechanism at one k and ε.
+
+    Attributes:
+        scheme: The name that `compare` was given, such as "olh" or "hpgr:q=5".
+        mechanism: What ran, with all its parameters.
+        k: The number of items.
+        n: The number of users.
+        epsilon: The privacy loss of one report.
+        report_bits: The size of one report.
+        predicted_mse: The exact mean squared error per item on this data, in counts.
+        mse: The measured one, for each trial.
+        max_error: The largest error of any item, for each trial.
+        client_seconds: The median time for all n devices.
+        server_seconds: The median time to tally and decode.
+        server_bytes: The tally's memory, and the peak of a decode.
+    """
 
     scheme: str
     mechanism: str
@@ -20,9 +35,14 @@ class Result:
     predicted_mse: float
     mse: list[float]
     max_error: list[float]
-    client_seconds: float  # the median, for all n devices
-    server_seconds: float  # the median, to tally and decode
-    server_bytes: int  # the tally, and the peak of a decode
+    client_seconds: float
+    server_seconds: float
+    server_bytes: int
+
+
+def family(scheme: str) -> str:
+    """A mechanism's name without its parameters: "hpgr" of "hpgr:q=5"."""
+    return scheme.partition(":")[0].strip()
 
 
 def margin_of(measurements: list[float]) -> float:
@@ -42,4 +62,4 @@ def mean_of(measurements: list[float]) -> Estimate:
 @dataclass(frozen=True)
 class Trials:
     data: str  # what the mechanisms ran on
-    results: list[Result]
+    results: list[Measurement]
