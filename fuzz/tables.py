@@ -22,9 +22,9 @@ import pyarrow.parquet as pq
 import hushcount as hc
 from fuzz.material import edit_json, odd_number, splice
 from fuzz.workbook import sheet_of, workbook
-from hushcount.ingest.flaws import find_flaws
 from hushcount.ingest.model import FORMATS, Options
-from hushcount.ingest.reader import Reader
+from hushcount.ingest.reader import TableReader
+from hushcount.ingest.workbook_process import find_flaws
 
 _TYPES = [
     *(pa.string(), pa.large_string(), pa.string_view(), pa.binary(), pa.binary(3), pa.bool_()),
@@ -205,7 +205,7 @@ def check(data: bytes) -> None:
         find_flaws(io.BytesIO(content), ["one"])
     domain = chosen.pop("domain")
     with suppress(hc.HushcountError):
-        for batch in Reader(path, Options(**chosen), domain):
+        for batch in TableReader(path, Options(**chosen), domain):
             for numbers in (batch.counts, batch.users):
                 assert numbers is None or len(numbers) == len(batch.values)
                 assert numbers is None or (numbers >= 0).all()

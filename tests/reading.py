@@ -7,7 +7,7 @@ from pathlib import Path
 import hushcount as hc
 from hushcount.base.text import as_text, normal
 from hushcount.ingest.model import Options
-from hushcount.ingest.reader import Reader
+from hushcount.ingest.reader import TableReader
 
 VALUES = [
     "NA",
@@ -29,11 +29,17 @@ LOOSE = hc.Survey(["café", "cat", "dog"], 1, other=True).domain
 STRINGS = hc.Survey(hc.Strings(), 1).domain
 
 
+def options_of(**options):
+    """Messages name options as a command would."""
+    return Options(**options, spell=lambda name: "--" + name.replace("_", "-"))
+
+
 def read(name, data=None, domain=DOMAIN, **options):
     if data is not None:
         Path(name).write_bytes(data.encode() if isinstance(data, str) else data)
     return [
-        normal(as_text(v)) for v in Reader(Path(name), Options(**options), domain).whole().values
+        normal(as_text(v))
+        for v in TableReader(Path(name), options_of(**options), domain).whole().values
     ]
 
 

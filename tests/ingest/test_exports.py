@@ -19,11 +19,10 @@ import pyarrow.parquet as pq
 import pytest
 
 import hushcount as hc
-from hushcount.ingest.model import Options
-from hushcount.ingest.reader import Reader
+from hushcount.ingest.reader import TableReader
 
 from helpers import refused
-from reading import STRINGS, read
+from reading import STRINGS, options_of, read
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -38,7 +37,7 @@ def counted(name, data=None, domain=S.domain, **options):
     """(the users of each value, the notes)"""
     if data is not None:
         Path(name).write_bytes(data.encode() if isinstance(data, str) else data)
-    reader = Reader(Path(name), Options(**options, rows_are_users=True), domain)
+    reader = TableReader(Path(name), options_of(**options, rows_are_users=True), domain)
     batch, found = reader.whole(), Counter()
     for value, count in zip(
         batch.values, [1] * len(batch.values) if batch.counts is None else batch.counts, strict=True

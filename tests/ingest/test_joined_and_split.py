@@ -9,11 +9,10 @@ import pytest
 
 import hushcount as hc
 from fuzz.workbook import sheet_of, workbook
-from hushcount.ingest.model import Options
-from hushcount.ingest.reader import Reader
+from hushcount.ingest.reader import TableReader
 
 from helpers import refused
-from reading import DOMAIN, LOOSE, STRINGS, read
+from reading import DOMAIN, LOOSE, STRINGS, options_of, read
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -30,7 +29,7 @@ def text_of(rows, delimiter=","):
 
 def sets(name, data, **options):
     Path(name).write_bytes(data.encode())
-    return Reader(Path(name), Options(**options), SEVERAL).whole().values
+    return TableReader(Path(name), options_of(**options), SEVERAL).whole().values
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,10 @@ import pytest
 
 from hushcount.experiments.comparison import peak_bytes
 from hushcount.ingest.model import Options
-from hushcount.ingest.reader import Reader
+from hushcount.ingest.reader import TableReader
 
 from helpers import refused
-from reading import DOMAIN, LOOSE, STRINGS, read, table
+from reading import DOMAIN, LOOSE, STRINGS, options_of, read, table
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -242,4 +242,20 @@ def test_a_zip_of_an_unknown_version_is_refused():
     with zipfile.ZipFile("f.zip", "w") as archive:
         archive.writestr(member, "cat\n")
     with refused("f.zip: .* packed by a rare method"):
-        list(Reader(Path("f.zip"), Options()))
+        list(TableReader(Path("f.zip"), options_of()))
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "cure"),
+    [
+        ("id,pet\n1,cat\n", {}, "choose the values with <column>"),
+        ("id,pet\n1,cat\npet,id\n", {"column": "pet"}, "pass <no_header>, <skip> and"),
+        ('pet\n"cat"s\n', {"column": "pet"}, "pass <no_quotes>"),
+        ("pet\ncat\n", {"decimal": ";"}, "<decimal> takes"),
+    ],
+)
+def test_the_caller_says_how_options_are_spelled(data, options, cure):
+    path = Path("f.csv")
+    path.write_text(data)
+    with refused(cure):
+        TableReader(path, Options(**options, spell="<{}>".format), DOMAIN).whole()

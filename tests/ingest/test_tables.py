@@ -17,12 +17,11 @@ from hypothesis import strategies as st
 
 import hushcount as hc
 from hushcount.base.text import normal
-from hushcount.ingest import stream
-from hushcount.ingest.model import Options
-from hushcount.ingest.reader import Reader
+from hushcount.ingest import decoding
+from hushcount.ingest.reader import TableReader
 
 from helpers import refused
-from reading import DOMAIN, LOOSE, STRINGS, VALUES, read, table
+from reading import DOMAIN, LOOSE, STRINGS, VALUES, options_of, read, table
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -84,7 +83,10 @@ def test_workbooks_and_parquet():
     for column in (None, "2"):
         with refused("--sheet: 'Sheet', 'Data'"):
             read("book.xlsx", column=column)
-    assert Reader(Path("book.xlsx"), Options(column="pet")).whole().place(1) == "book.xlsx, row 5"
+    assert (
+        TableReader(Path("book.xlsx"), options_of(column="pet")).whole().place(1)
+        == "book.xlsx, row 5"
+    )
 
     pd.DataFrame({"pet": pd.Categorical(VALUES)}, index=list("abcdefghijkl")).to_parquet(
         "p.parquet"
@@ -186,12 +188,15 @@ def test_typed_columns_are_text_for_a_survey_of_strings():
     days = [datetime.date(2024, 1, 2), None]
     pq.write_table(pa.table({"x": pa.array([0.1, 7], pa.float32()), "day": days}), "p.parquet")
     for column, texts in ("x", ["0.1", "7"]), ("day", ["2024-01-02"]):
-        assert Reader(Path("p.parquet"), Options(column=column), STRINGS).whole().values == texts
+        assert (
+            TableReader(Path("p.parquet"), options_of(column=column), STRINGS).whole().values
+            == texts
+        )
         assert read("p.parquet", None, None, column=column) == texts
 
 
 def test_a_row_named_total_counts_unless_it_is_the_sum():
-    reader = Reader(Path("f.csv"), Options(count_column="n"), STRINGS)
+    reader = TableReader(Path("f.csv"), options_of(count_column="n"), STRINGS)
     Path("f.csv").write_text("word,n\ntotal,5\n,40\ncat,2\nTotally,7\n")
     assert reader.whole().counts.tolist() == [5, 2, 7]
     assert reader.notes == ["f.csv: skipped 40 users whose rows have no value"]
@@ -205,10 +210,10 @@ def test_block_edges_change_nothing(values, block):
     text = io.StringIO()
     csv.writer(text).writerows([("id", "pet"), *enumerate(values)])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(stream, "MAX_LINE", block)
+        patch.setattr(decoding, "MAX_LINE", block)
         assert read("f.csv", text.getvalue(), None, column="pet") == list(map(normal, values))
         assert read("f.json", json.dumps(values), None) == list(map(normal, values))
-        reader = Reader(Path("f.csv"), Options(column="pet")).whole()
+        reader = TableReader(Path("f.csv"), options_of(column="pet")).whole()
     line = 2
     for position, value in enumerate(values):
         assert reader.place(position) == f"f.csv, line {line}"

@@ -12,7 +12,7 @@ import pytest
 
 import hushcount as hc
 from fuzz.workbook import sheet_of, workbook
-from hushcount.ingest import contained
+from hushcount.ingest import workbook as workbooks
 
 from helpers import refused
 from reading import read
@@ -73,13 +73,13 @@ BOMBS = {
 
 @pytest.fixture
 def children(monkeypatch):
-    started, start = [], contained._start
+    started, start = [], workbooks._start
 
     def recording(*limits):
         started.append(start(*limits))
         return started[-1]
 
-    monkeypatch.setattr(contained, "_start", recording)
+    monkeypatch.setattr(workbooks, "_start", recording)
     return started
 
 
@@ -113,13 +113,13 @@ def test_the_command_refuses_under_a_cap(name):
 @pytest.mark.parametrize("name", BOMBS)
 def test_without_a_cap(name, monkeypatch):
     if name in ("string.xlsx", "far.ods"):  # these fill all that they are given, which takes time
-        monkeypatch.setattr(contained, "_MEMORY", 2**27)
+        monkeypatch.setattr(workbooks, "_MEMORY", 2**27)
     with refused(NO_MEMORY):
         read(name, BOMBS[name](), column="pet")
 
 
 def test_cells_that_fit_in_rust_but_not_in_python_too(monkeypatch):
-    monkeypatch.setattr(contained, "_MEMORY", 2**28)
+    monkeypatch.setattr(workbooks, "_MEMORY", 2**28)
     with refused(NO_MEMORY):
         read("f.xlsx", with_shared_string("x" * 32_000, 5_000), column="pet")
 
@@ -130,24 +130,24 @@ def test_a_cell_beyond_any_spreadsheets_edge():
 
 
 def test_a_system_that_ignores_the_limit_on_memory(monkeypatch, children):
-    monkeypatch.setattr(contained, "_START", contained._START.replace("int(memory)", "2**32"))
-    monkeypatch.setattr(contained, "_POLLS_MEMORY", True)
-    monkeypatch.setattr(contained, "_MEMORY", 2**26)
+    monkeypatch.setattr(workbooks, "_START", workbooks._START.replace("int(memory)", "2**32"))
+    monkeypatch.setattr(workbooks, "_POLLS_MEMORY", True)
+    monkeypatch.setattr(workbooks, "_MEMORY", 2**26)
     with refused(NO_MEMORY):
         read("f.xlsx", BOMBS["string.xlsx"](), column="pet")
     assert children[0].returncode == -signal.SIGKILL
 
 
 def test_work_that_never_ends(monkeypatch, children):
-    monkeypatch.setattr(contained, "_SECONDS", 0.3)
-    with refused("did not load within 0 s"), contained.open_workbook(workbook(ROWS)) as book:
+    monkeypatch.setattr(workbooks, "_SECONDS", 0.3)
+    with refused("did not load within 0 s"), workbooks.open_workbook(workbook(ROWS)) as book:
         children[0].send_signal(signal.SIGSTOP)
         book.sheet_names()
     assert children[0].returncode == -signal.SIGKILL
 
 
 def test_an_interruption_ends_the_process(children):
-    with pytest.raises(KeyboardInterrupt), contained.open_workbook(workbook(ROWS)):
+    with pytest.raises(KeyboardInterrupt), workbooks.open_workbook(workbook(ROWS)):
         raise KeyboardInterrupt
     assert children[0].returncode == -signal.SIGKILL
 
@@ -167,6 +167,6 @@ def test_the_process_starts_from_a_zip_archive_and_without_numpy(here, monkeypat
             archive.write(path, path.relative_to(package.parent))
         archive.writestr("numpy.py", "raise ImportError")
     shipped = here / "shipped.zip"
-    monkeypatch.setattr(contained, "__file__", str(shipped / "hushcount/ingest/contained.py"))
+    monkeypatch.setattr(workbooks, "__file__", str(shipped / "hushcount/ingest/workbook.py"))
     monkeypatch.syspath_prepend(shipped)
     assert read("f.xlsx", workbook(ROWS), column="pet") == ["cat"]

@@ -9,9 +9,8 @@ import pyarrow.feather
 import pyarrow.parquet as pq
 
 from hushcount.base.errors import HushcountError
-from hushcount.ingest.model import Cells, Context
+from hushcount.ingest.model import Cells, Context, row_from
 from hushcount.ingest.names import find, pick, wanted_names
-from hushcount.ingest.typed import row_from
 
 Partition = dict[str, str | None]
 _ROWS = 2**18
@@ -61,7 +60,9 @@ def _fields(
 ) -> Iterator[tuple[str, tuple[str, ...]]]:
     """A column; and the fields of a struct, named as in `props.pet`."""
     yield name, path
-    for child in kind if pa.types.is_struct(kind) else ():
+    if not pa.types.is_struct(kind):
+        return
+    for child in kind:
         yield from _fields(f"{name}.{child.name}", child.type, (*path, child.name))
 
 
@@ -80,7 +81,8 @@ def _cells(
     names = [name for name, _ in columns]
     used = [i for i, name in enumerate(names) if not name.startswith("__index_level_")]
     picks = pick(names, used, context)
-    stored = list(dict.fromkeys(columns[i][1][0] for i in picks if i is not None and columns[i][1]))
+    paths = [columns[i][1] for i in picks if i is not None]
+    stored = list(dict.fromkeys(path[0] for path in paths if path))
     if any(schema.names.count(name) > 1 for name in stored):
         raise HushcountError("two columns have the same name; rename one")
 

@@ -12,24 +12,26 @@ import pyarrow.csv
 
 from hushcount.base.errors import HushcountError
 from hushcount.base.text import normal
-from hushcount.ingest.dialect import Dialect, Flawed, flawed, matches, sniff
+from hushcount.ingest.decoding import MAX_LINE, Blocks
+from hushcount.ingest.dialect import Dialect, Flawed, flawed, matches, sniff, without_escapes
 from hushcount.ingest.layout import SAMPLE_ROWS, Layout, lay_out
-from hushcount.ingest.model import Cells, Context, text_column
-from hushcount.ingest.quoting import DoubtError, settled
-from hushcount.ingest.respelling import without_escapes
-from hushcount.ingest.stream import MAX_LINE, Blocks
+from hushcount.ingest.model import Cells, Context, Spelling, text_column
+from hushcount.ingest.names import answer_columns
 
 Parsed = tuple[Cells, int, bytes]  # the whole records, the line of an unfinished one, and its bytes
+_NEEDLESS = re.compile(r'"[^"\t,]*"')  # which no spreadsheet would have added
 
 
 def read(
     line: int, block: bytes, blocks: Blocks, kind: str | None, context: Context
 ) -> Iterator[Cells]:
-    if hint := re.match(rb'"?sep=([!#-~\t])"?[,;\t]*\n', block):  # Excel's
-        line, block = line + 1, block[hint.end() :]
-        dialect = Dialect(
-            context.options.delimiter or hint[1].decode(), context.options.quotes is not False
-        )
+    options = context.options
+    hint = re.match(rb'"?sep=([!#-~\t])"?[,;\t]*\n', block)  # Excel's
+    if hint:
+        line += 1
+        block = block[hint.end() :]
+        delimiter = options.delimiter or hint[1].decode()
+        dialect = Dialect(delimiter, options.quotes is not False, options.spell)
     else:
         dialect = sniff(block, kind, context)
     blank = len(block) - len(block.lstrip(b"\n"))
@@ -38,15 +40,18 @@ def read(
     if layout is None:
         if block.strip(b" \t\n,;") or next(blocks, None):
             raise HushcountError(
-                "its first rows are empty, or a quote there is never closed; see --skip"
+                "its first rows are empty, or a quote there "
+                f"is never closed; see {context.spell('skip')}"
             )
         return
     above = sample[layout.start][0] - line if layout.start < len(sample) else block.count(b"\n")
     first, rest = line + above, b""
     for start, more in chain([(first, block.split(b"\n", above)[-1])], blocks):
-        first, block = first if rest else start, rest + more
+        if not rest:
+            first = start
+        block = rest + more
         if block:
-            dialect, (cells, first, rest) = _parsed(dialect, layout, first, block, context)
+            dialect, (cells, first, rest) = _parse(dialect, layout, first, block, context)
             yield cells
         while len(rest) > MAX_LINE:
             dialect, (cells, first, rest) = _unclosed(dialect, layout, first, rest, context)
@@ -68,16 +73,16 @@ def _sample(dialect: Dialect, line: int, block: bytes) -> list[tuple[int, list[s
     return sample
 
 
-def _parsed(
+def _parse(
     dialect: Dialect, layout: Layout, line: int, block: bytes, context: Context
 ) -> tuple[Dialect, Parsed]:
     try:
-        dialect = settled(dialect, layout, line, block, context)
-        return dialect, _by(dialect, layout, line, block, context)
-    except DoubtError:
+        dialect = _settle_quotes(dialect, layout, line, block, context)
+        return dialect, _parse_as(dialect, layout, line, block, context)
+    except _QuoteDoubtError:
         raise
     except HushcountError as refusal:
-        return _otherwise(refusal, dialect, layout, line, block, context)
+        return _parse_another_way(refusal, dialect, layout, line, block, context)
 
 
 def _unclosed(
@@ -85,12 +90,12 @@ def _unclosed(
 ) -> tuple[Dialect, Parsed]:
     refusal = HushcountError(
         f"line {line:,} opens a quote that is never closed, or not within the limit of 1 MiB; "
-        "close it, or pass --no-quotes"
+        f"close it, or pass {context.spell('no_quotes')}"
     )
-    return _otherwise(refusal, dialect, layout, line, block, context)
+    return _parse_another_way(refusal, dialect, layout, line, block, context)
 
 
-def _otherwise(
+def _parse_another_way(
     refusal: HushcountError,
     dialect: Dialect,
     layout: Layout,
@@ -100,15 +105,21 @@ def _otherwise(
 ) -> tuple[Dialect, Parsed]:
     for alternative, note in dialect.alternatives(block):
         with suppress(HushcountError):
-            parsed = _by(alternative, layout, line, block, context)
+            parsed = _parse_as(alternative, layout, line, block, context)
             context.note(note)
             return alternative, parsed
     raise refusal
 
 
-def _by(dialect: Dialect, layout: Layout, line: int, block: bytes, context: Context) -> Parsed:
-    quick = _all_data(dialect, layout, block, context) and _fast(dialect, layout, line, block)
-    cells, first, rest = quick or _careful(dialect, layout, line, block, context)
+def _parse_as(
+    dialect: Dialect, layout: Layout, line: int, block: bytes, context: Context
+) -> Parsed:
+    parsed = None
+    if _all_data(dialect, layout, block, context):
+        parsed = _parse_with_arrow(dialect, layout, line, block)
+    if parsed is None:
+        parsed = _parse_with_python(dialect, layout, line, block, context)
+    cells, first, rest = parsed
     if b"\\" in block and not dialect.backslashes:
         more = [without_escapes(column, context) for column in cells.more]
         cells = replace(cells, values=without_escapes(cells.values, context), more=more)
@@ -118,14 +129,16 @@ def _by(dialect: Dialect, layout: Layout, line: int, block: bytes, context: Cont
 def _all_data(dialect: Dialect, layout: Layout, block: bytes, context: Context) -> bool:
     """Whether `layout.is_data` is sure to hold for every row."""
     gap = f'[" {dialect.escaped}]'
-    patterns = [f"^{gap}*\n"] * (context.options.keep_empty and layout.width > 1)
+    patterns = []
+    if context.options.keep_empty and layout.width > 1:
+        patterns.append(f"^{gap}*\n")
     if context.keeps_missing and layout.width > 1:
         patterns.append("^\n")
     patterns += layout.header.patterns(dialect.escaped)
     return not (patterns and matches(block, "(?m)" + "|".join(patterns)))
 
 
-def _fast(dialect: Dialect, layout: Layout, line: int, block: bytes) -> Parsed | None:
+def _parse_with_arrow(dialect: Dialect, layout: Layout, line: int, block: bytes) -> Parsed | None:
     if not dialect.is_regular(block):
         return None
     names = [str(i) for i in range(layout.width)]
@@ -155,8 +168,13 @@ def _fast(dialect: Dialect, layout: Layout, line: int, block: bytes) -> Parsed |
     return Cells.of(layout.picks, lambda i: table[names[i]].combine_chunks(), place), line, b""
 
 
-def _careful(dialect: Dialect, layout: Layout, line: int, block: bytes, context: Context) -> Parsed:
-    lines, rows, start, rest = [], [], line, b""
+def _parse_with_python(
+    dialect: Dialect, layout: Layout, line: int, block: bytes, context: Context
+) -> Parsed:
+    lines = []
+    rows = []
+    start = line
+    rest = b""
     for start, cells in dialect.records(line, block):
         if cells is None:
             rest = block.split(b"\n", start - line)[-1]
@@ -165,16 +183,19 @@ def _careful(dialect: Dialect, layout: Layout, line: int, block: bytes, context:
             len(cells) != layout.width
             or any(type(cells[i]) is Flawed for i in layout.picks if i is not None)
         ):
-            raise flawed(start)
+            raise flawed(start, context.spell)
         # A missing or stray delimiter shifts cells, so only empty ones may be missing or extra.
         short = len(cells) < layout.width and not context.options.short_rows
         if normal("".join(cells if short else cells[layout.width :])):
             cure = (
-                "if only last cells are left out, pass --short-rows" if short else "quote the cell"
+                f"if only last cells are left out, pass {context.spell('short_rows')}"
+                if short
+                else "quote the cell"
             )
             raise HushcountError(
                 f"line {start:,} has {len(cells)} cells where the table has {layout.width}; {cure}, "
-                "or see --delimiter, --skip and --format list"
+                f"or see {context.spell('delimiter')}, "
+                f"{context.spell('skip')} and {context.spell('format')} list"
             )
         if layout.is_data(cells, "line", start, context):
             lines.append(start)
@@ -184,3 +205,38 @@ def _careful(dialect: Dialect, layout: Layout, line: int, block: bytes, context:
         start,
         rest,
     )
+
+
+class _QuoteDoubtError(HushcountError):
+    def __init__(self, line: int, spell: Spelling) -> None:
+        super().__init__(
+            f"line {line:,} has quotes that may or may not be part of the value; "
+            f"pass {spell('no_quotes')} to keep them, or {spell('quotes')}"
+        )
+
+
+def _settle_quotes(
+    dialect: Dialect, layout: Layout, line: int, block: bytes, context: Context
+) -> Dialect:
+    """Whether a TSV's quotes enclose cells. Only those of a wanted cell or of whole rows are in doubt."""
+    if not (dialect.doubtful and b'"' in block and matches(block, r'(?m)(^|\t) *"')):
+        return dialect
+    lines = block.decode(errors="surrogateescape").split("\n")
+    wanted = answer_columns(layout.picks)
+    for start, cells in dialect.records(line, block):
+        breaks = sum(cell.count("\n") for cell in cells or [])
+        own = [text.split("\t") for text in lines[start - line : start - line + breaks + 1]]
+        if breaks and all(len(row) == layout.width for row in own):
+            raise _QuoteDoubtError(start, context.spell)
+        for cell in [own[0][i] for i in wanted if i < len(own[0])]:
+            if not _NEEDLESS.fullmatch(cell):
+                continue
+            with_quotes, without = context.knows(cell), context.knows(cell[1:-1])
+            if with_quotes != without:
+                context.note(
+                    f"{'kept' if with_quotes else 'removed'} its quotes, to fit the labels"
+                )
+                return Dialect(dialect.delimiter, without, context.spell)
+            if with_quotes or not context.is_closed:  # or else it is unlisted either way
+                raise _QuoteDoubtError(start, context.spell)
+    return dialect

@@ -1,10 +1,10 @@
-"""Works out a text table's delimiter and quoting, and splits records by them."""
+"""Works out a text table's delimiter, quotes and escapes, and reads records and cells by them."""
 
 import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -12,12 +12,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hushcount.base.errors import HushcountError
+from hushcount.ingest.decoding import MAX_LINE
 from hushcount.ingest.layout import SAMPLE_ROWS
-from hushcount.ingest.model import Context
+from hushcount.ingest.model import Context, Spelling
 from hushcount.ingest.names import find, wanted_names
-from hushcount.ingest.stream import MAX_LINE
 
 DELIMITERS = ",;\t|"
+QUOTED = r'^\s*"([^"]|"")*"\s*$'
+_ESCAPES = {b"t": b"\t", b"n": b"\n", b"r": b"\r"}
 
 
 def matches(block: bytes, pattern: str) -> bool:
@@ -31,10 +33,10 @@ class Flawed(str):
     __slots__ = ()
 
 
-def flawed(line: int) -> HushcountError:
+def flawed(line: int, spell: Spelling) -> HushcountError:
     return HushcountError(
         f"line {line:,} has text after a closing quote; double the quotes inside a cell, or pass "
-        "--no-quotes"
+        f"{spell('no_quotes')}"
     )
 
 
@@ -42,6 +44,7 @@ def flawed(line: int) -> HushcountError:
 class Dialect:
     delimiter: str
     quotes: bool
+    spell: Spelling
     doubtful: bool = False  # spreadsheets quote cells in TSV, and most other programs never do
     backslashes: bool = False  # whether one escapes a quote or a delimiter, as in Spark's CSV
 
@@ -55,7 +58,10 @@ class Dialect:
         if not self.backslashes and matches(block, rf'\\["{self.escaped}]'):
             yield replace(self, backslashes=True), "read backslashes as escapes"
         if self.doubtful:
-            yield Dialect(self.delimiter, False), "took its quotes for part of the values"
+            yield (
+                Dialect(self.delimiter, False, self.spell),
+                "took its quotes for part of the values",
+            )
 
     def records(self, line: int, block: bytes) -> Iterator[tuple[int, list[str] | None]]:
         """(its line, its cells) for each record; the cells are None if the block ends inside it."""
@@ -69,13 +75,14 @@ class Dialect:
             skipinitialspace=self.delimiter != " ",
             strict=True,
         )
-        while (done := reader.line_num) < len(lines):
+        while reader.line_num < len(lines):
+            done = reader.line_num
             try:
                 cells: list[str] | None = next(reader)
             except csv.Error as error:
                 is_cut = "end of data" in str(error)
                 if not is_cut and reader.line_num > done + 1:
-                    raise flawed(line + done) from None
+                    raise flawed(line + done, self.spell) from None
                 cells = None if is_cut else self._leniently(lines[done].rstrip("\n"))
             yield line + done, cells
 
@@ -118,7 +125,7 @@ def sniff(block: bytes, kind: str | None, context: Context) -> Dialect:
     doubtful = (
         options.quotes is None and delimiter == "\t" and b'"' not in sample.partition(b"\n")[0]
     )
-    return Dialect(delimiter, options.quotes is not False, doubtful)
+    return Dialect(delimiter, options.quotes is not False, options.spell, doubtful)
 
 
 def _first_rows(sample: bytes, delimiter: str) -> list[list[str]]:
@@ -132,9 +139,10 @@ def _row_with(names: list[str], rows: list[list[str]]) -> list[str] | None:
 
 
 def _parts_cells_too(mark: str, sample: bytes, context: Context) -> bool:
-    """Whether the mark of --split or --decimal may also be the delimiter, as in Excel's `1;"a;b"`."""
+    """Whether the mark of `split` or `decimal` may also be the delimiter, as in Excel's `1;"a;b"`."""
     rows = _first_rows(sample, mark)
-    if names := wanted_names(context):
+    names = wanted_names(context)
+    if names:
         return len(_row_with(names, rows) or ()) > 1
     if any(len(row) > 1 and mark in "".join(row) for row in rows):  # so it stood in quotes
         return True
@@ -157,7 +165,8 @@ def _delimiter(sample: bytes, kind: str | None, context: Context) -> str:
     if default not in delimiters and not (default.encode() in first and b'"' in sample):
         default = delimiters[0]
     names = wanted_names(context)
-    merits, titled = {}, list[str]()
+    merits = {}  # whether each finds the header, whether it splits, and how many rows alike
+    titled = []  # those that split all but the first line
     for delimiter in dict.fromkeys([default, *delimiters]):
         rows = _first_rows(sample, delimiter)
         if not rows:
@@ -172,18 +181,61 @@ def _delimiter(sample: bytes, kind: str | None, context: Context) -> str:
         ):
             if splits and len(rows[0]) == 1 < len(rows[1]):
                 known = any(context.knows(delimiter.join(row)) for row in rows)
-                titled += [delimiter] * (context.options.skip is None and not known)
+                if context.options.skip is None and not known:
+                    titled.append(delimiter)
                 splits = False
             splits = splits and alike < len(rows) - 1  # one column whose values hold this character
-        merits[delimiter] = (header is not None, splits, alike * splits)
+        merits[delimiter] = (header is not None, splits, alike if splits else 0)
     best = [delimiter for delimiter, merit in merits.items() if merit == max(merits.values())]
-    if titled and not any(merits[best[0]]):
+    finds_header, splits, _ = merits[best[0]]
+    if titled and not (finds_header or splits):
         raise HushcountError(
             f"its first line may be a title above a table split by {titled[0]!r}, or head a single "
-            "column; pass --skip with the number of lines above the table, which may be 0"
+            f"column; pass {context.spell('skip')} with the "
+            "number of lines above the table, which may be 0"
         )
-    if len(best) > 1 and merits[best[0]][1] and not (merits[best[0]][0] or best[0] == "\t"):
+    if len(best) > 1 and splits and not (finds_header or best[0] == "\t"):
         raise HushcountError(
-            f"both {best[0]!r} and {best[1]!r} split the rows evenly; pass --delimiter"
+            f"both {best[0]!r} and {best[1]!r} split the rows evenly; "
+            f"pass {context.spell('delimiter')}"
         )
     return best[0]
+
+
+def unquoted(cell: bytes) -> bytes:
+    return cell.strip()[1:-1].replace(b'""', b'"')
+
+
+def without_quotes(cells: pa.Array, context: Context) -> pa.Array:
+    """Excel puts quotes round a line that has a comma or a quote, even in plain text."""
+    return _respelled(cells, QUOTED, unquoted, "removed the quotes round some lines", context)
+
+
+def without_escapes(cells: pa.Array, context: Context) -> pa.Array:
+    """PostgreSQL and MySQL write a tab, a line break or a backslash with a backslash."""
+
+    def unescaped(cell: bytes) -> bytes:
+        plain = re.sub(rb"\\(.)", lambda found: _ESCAPES.get(found[1], found[1]), cell)
+        return plain if cell != rb"\N" and context.knows(plain.decode(errors="replace")) else cell
+
+    return _respelled(cells, r"\\", unescaped, "read some backslashes as escapes", context)
+
+
+def _respelled(
+    cells: pa.Array, pattern: str, respell: Callable[[bytes], bytes], note: str, context: Context
+) -> pa.Array:
+    if not context.is_closed:
+        return cells
+    found = cells.filter(pc.match_substring_regex(cells, pattern)).unique().to_pylist()
+    changes = {}
+    for cell in found:
+        if context.knows(cell.decode(errors="replace")):
+            continue
+        respelled = respell(cell)
+        if respelled != cell:
+            changes[cell] = respelled
+    if not changes:
+        return cells
+    context.note(note)
+    places = pc.index_in(cells, pa.array(changes, pa.binary()))
+    return pc.coalesce(pa.array(changes.values(), pa.binary()).take(places), cells)

@@ -8,13 +8,13 @@ from pathlib import Path
 from hushcount.base.errors import HushcountError, quote
 from hushcount.base.text import as_text, normal
 from hushcount.ingest.model import Batch, Options
-from hushcount.ingest.reader import Reader
+from hushcount.ingest.reader import TableReader
 from hushcount.questions.inputs import column
 from hushcount.questions.vocabulary import Vocabulary
 from hushcount.results.labels import OTHER
 
 
-class _Listed(Vocabulary):
+class _GroupMembers(Vocabulary):
     """Only a label can be in a group, so a first row that holds none is a header."""
 
     def __init__(self, question: Vocabulary) -> None:
@@ -41,11 +41,13 @@ def read_groups(
     pairs = _json_pairs(path)
     if pairs is not None:
         groups = [group for _, group in pairs]
-        labels = Batch([label for label, _ in pairs], None, None, lambda _: str(path))
+        labels = Batch(
+            [label for label, _ in pairs], None, None, lambda _: str(path), spell=options.spell
+        )
     else:
         options = replace(options, column=options.column or "#1")
         options = replace(options, more_columns=(group_column or "#2",))
-        reader = Reader(path, options, _Listed(question))
+        reader = TableReader(path, options, _GroupMembers(question))
         batches = list(reader)
         for line in reader.notes:
             note(line)

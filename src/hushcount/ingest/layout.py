@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from hushcount.base.errors import HushcountError, quote
 from hushcount.base.text import as_text, normal
 from hushcount.ingest import headers
-from hushcount.ingest.model import Context
+from hushcount.ingest.headers import Header, cell_text
+from hushcount.ingest.model import Context, number_of
 from hushcount.ingest.names import (
     Picks,
     find,
@@ -17,7 +18,6 @@ from hushcount.ingest.names import (
     position,
     wanted_names,
 )
-from hushcount.ingest.repeats import Header, cell_text
 
 SAMPLE_ROWS = 200
 _MOST_TITLE_ROWS = 20
@@ -47,14 +47,19 @@ def text_rows(rows: Sequence[Sequence[object]]) -> list[list[str]]:
     return [[as_text(cell) or "" for cell in row] for row in rows]
 
 
+def _filled(rows: list[list[str]]) -> Filled:
+    filled = {}
+    for index, row in enumerate(rows):
+        columns = [column for column, cell in enumerate(row) if normal(cell)]
+        if columns:
+            filled[index] = columns
+    return filled
+
+
 def lay_out(sample: Sequence[Sequence[object]], context: Context) -> Layout | None:
     """None if no row holds anything."""
     rows = text_rows(sample[:SAMPLE_ROWS])
-    filled = {
-        i: cells
-        for i, row in enumerate(rows)
-        if (cells := [c for c, cell in enumerate(row) if normal(cell)])
-    }
+    filled = _filled(rows)
     if not filled:
         return None
     usual = Counter(map(len, reversed(filled.values()))).most_common(1)[0][0]
@@ -67,13 +72,15 @@ def lay_out(sample: Sequence[Sequence[object]], context: Context) -> Layout | No
             rows[top] = ["", *rows[top]]
     width = len(rows[top])
     used = sorted({c for i, cells in filled.items() if i >= top for c in cells if c < width})
-    picks = pick([""] * width if _is_headerless(rows[top], context) else rows[top], used, context)
+    names = [""] * width if _is_headerless(rows[top], context) else rows[top]
+    picks = pick(names, used, context)
     has_header = named is not None or headers.is_header(
         [rows[top], *below], picks[0] or 0, used[0], context
     )
-    if above := sum(i < top for i in filled):
-        context.note(f"skipped {above} row{'s' * (above > 1)} of title above the table")
-    start = top + has_header
+    above = sum(i < top for i in filled)
+    if above:
+        context.note(f"skipped {number_of(above, 'row')} of title above the table")
+    start = top + 1 if has_header else top
     if has_header or context.options.skip_below:
         start += headers.rows_below_header(rows[start:], context)
     header = [list(map(normal, row)) for row in rows[top:start] if row] if has_header else []
@@ -102,12 +109,11 @@ def _named_header(
     found = [i for i in top if all(find(rows[i], name) for name in names)]
     if not found:
         return None
-    # A title may hold the name too, but is narrower. The corner above an index may be empty.
-    wide = next(
-        (i for i in top if i >= found[0] and len(filled[i]) + (filled[i][0] > 0) >= usual), None
-    )
-    header = wide if wide in found and wide and not any(map(is_number, rows[wide])) else found[0]
-    if header != found[0]:
+    # A title may hold the name too, but is narrower.
+    header = found[0]
+    wide = next((i for i in top if i >= header and _width(filled[i]) >= usual), header)
+    if wide != header and wide in found and not any(map(is_number, rows[wide])):
+        header = wide
         _check_is_title(rows[found[0] : header], names[0], context)
     column = find(rows[header], names[0])[0]
     above = [rows[i] for i in top if i < header]
@@ -117,10 +123,16 @@ def _named_header(
         or sum(len(filled[i]) >= len(filled[header]) for i in top if i < header) > 3
     ):
         raise HushcountError(
-            f"{quote(names[0])} stands below rows that look like data; pass --skip with the number of "
-            "lines above the header, or --no-header and the column's number"
+            f"{quote(names[0])} stands below rows that look like data; "
+            f"pass {context.spell('skip')} with the number of "
+            f"lines above the header, or {context.spell('no_header')} and the column's number"
         )
     return header
+
+
+def _width(columns: list[int]) -> int:
+    """That of a row with these columns filled. The corner above an index may be empty."""
+    return len(columns) if columns[0] == 0 else len(columns) + 1
 
 
 def _check_is_title(rows: list[list[str]], name: str, context: Context) -> None:
@@ -131,7 +143,8 @@ def _check_is_title(rows: list[list[str]], name: str, context: Context) -> None:
     if may_be_values:
         raise HushcountError(
             f"{quote(name)} heads two tables, one below the other; pass them as separate files, or "
-            "if the first is a title, pass --skip with the number of lines above the second"
+            f"if the first is a title, pass {context.spell('skip')} "
+            "with the number of lines above the second"
         )
 
 
@@ -147,13 +160,15 @@ def _below_title(rows: list[list[str]], filled: Filled, usual: int, context: Con
         or context.knows(lone[first])
     ):
         return first
-    table, last = [rows[i] for i in filled if i >= top], max(lone)
+    table = [rows[i] for i in filled if i >= top]
+    last = max(lone)
+    labels = [i for i, text in lone.items() if context.knows(text)]
     if usual == 1:
         if len(lone) > 1 or not _looks_like_header(table, True, context):
             return first
     elif _looks_like_header(table, context.is_strict, context):
         return top
-    elif labels := [i for i, text in lone.items() if context.knows(text)]:
+    elif labels:
         return labels[0] - 1 if labels[0] - 1 in lone else labels[0]
     elif last < top - 1:
         return top
@@ -164,7 +179,7 @@ def _below_title(rows: list[list[str]], filled: Filled, usual: int, context: Con
     # Spreadsheets pad a title to the table's width, and then it looks like a row with gaps.
     raise HushcountError(
         f"{quote(lone[last])} may be a title or part of the table; "
-        "pass --skip with the number of lines above the table, which may be 0"
+        f"pass {context.spell('skip')} with the number of lines above the table, which may be 0"
     )
 
 

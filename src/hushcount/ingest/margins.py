@@ -5,9 +5,9 @@ import re
 from collections.abc import Callable
 
 from hushcount.base.errors import HushcountError, quote
-from hushcount.ingest.model import Context
+from hushcount.ingest.decoding import Blocks
+from hushcount.ingest.model import Context, number_of
 from hushcount.ingest.names import find, wanted_names
-from hushcount.ingest.stream import Blocks
 
 FOOTER = re.compile(
     r"(?i)\(\d+ (rows?|rows? affected|row\(s\) affected|zeilen?|lignes?|filas?|linhas?|строк[аи]?)\)"
@@ -29,7 +29,8 @@ def _has_names(line: str, context: Context) -> bool:
 
 def _fence(lines: list[str], context: Context) -> int:
     """As around a table that was copied from a chat or a wiki."""
-    return int(bool(_FENCE.fullmatch(lines[0].strip())) and not context.knows(lines[0]))
+    is_fence = _FENCE.fullmatch(lines[0].strip()) and not context.knows(lines[0])
+    return 1 if is_fence else 0
 
 
 def _comments(lines: list[str], context: Context) -> int:
@@ -38,16 +39,19 @@ def _comments(lines: list[str], context: Context) -> int:
     count = next((i for i, flag in enumerate(is_marked) if not flag), 0)
     if not count:
         return 0
-    last, following = lines[count - 1], next((line for line in lines[count:] if line.strip()), "")
+    last = lines[count - 1]
+    following = next((line for line in lines[count:] if line.strip()), "")
     if wanted_names(context):
         if _has_names(last, context) or _has_names(last.lstrip("# "), context):
             return count if _has_names(following, context) else count - 1
-        return count * _has_names(following, context)
+        return count if _has_names(following, context) else 0
     if not all(re.match(r"#($|[ #])", line) for line in lines[:count]):
         return 0
     if context.options.header:
-        return count - (len(_cells(last)) == len(_cells(following)))
-    return count * (context.is_closed or (context.is_table and context.options.header is None))
+        last_is_header = len(_cells(last)) == len(_cells(following))
+        return count - 1 if last_is_header else count
+    are_comments = context.is_closed or (context.is_table and context.options.header is None)
+    return count if are_comments else 0
 
 
 _ABOVE: dict[str, Callable[[list[str], Context], int]] = {"Markdown": _fence, "comments": _comments}
@@ -59,8 +63,9 @@ def below_top(line: int, block: bytes, context: Context) -> tuple[int, bytes]:
         return line, block
     for name, rule in _ABOVE.items():
         lines = block[: 2**17].decode(errors="surrogateescape").split("\n")
-        if count := rule(lines[:-1] or [""], context):
-            context.note(f"skipped {count:,} line{'s' * (count > 1)} of {name} at the top")
+        count = rule(lines[:-1] or [""], context)
+        if count:
+            context.note(f"skipped {number_of(count, 'line')} of {name} at the top")
             line, block = line + count, block.split(b"\n", count)[-1]
     return line, block
 
@@ -107,5 +112,7 @@ def above_foot(blocks: Blocks, context: Context) -> Blocks:
         if text != fence and not any(rule(text, context) for rule in _BELOW):
             break
         context.note(f"skipped the line {quote(text)} below the table")
-        held[-1:] = [(line, above + gap)] if above.strip() else []
+        held.pop()
+        if above.strip():
+            held.append((line, above + gap))
     yield from held

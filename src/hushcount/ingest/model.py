@@ -6,17 +6,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from hushcount.base.arrays import Ints
 from hushcount.base.errors import BadEntryError, HushcountError, quote
 from hushcount.questions.inputs import column
-from hushcount.questions.vocabulary import Vocabulary
-
-if TYPE_CHECKING:
-    import pyarrow as pa
+from hushcount.questions.vocabulary import CellType, Vocabulary
 
 FORMATS = (
     "list",
@@ -34,11 +32,31 @@ _ESCAPE = re.compile(r"\\([tnrvf\\]|x[0-9a-fA-F]{2}|u[0-9a-fA-F]{4})")
 _NAMED = {"tab": "\t", "newline": "\n"}
 
 
+# How the caller's users write an option, such as `count_column` or `no_header`, in a message.
+Spelling = Callable[[str], str]
+
+
+def as_flag(option: str) -> str:  # SHIM: the default becomes `str`, which leaves a name as it is
+    return "--" + option.replace("_", "-")
+
+
+def number_of(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def and_more(first: str, others: int) -> str:
+    return f"{first} and {others:,} more" if others else first
+
+
 def _unescaped(typed: str) -> str:
-    """The characters that a flag's text stands for. A shell passes `\\n` on as two."""
+    """The characters that an option's text stands for. A shell passes `\\n` on as two."""
     if typed in _NAMED:
         return _NAMED[typed]
     return _ESCAPE.sub(lambda found: found[0].encode().decode("unicode_escape"), typed)
+
+
+def _may_delimit(text: str) -> bool:
+    return len(text) == 1 and text.isascii() and text not in '"\r\n\0'
 
 
 def _with_newlines(text: str) -> str:
@@ -47,7 +65,7 @@ def _with_newlines(text: str) -> str:
 
 @dataclass(frozen=True)
 class Options:
-    """The user's flags. None means: work it out."""
+    """What the user says of a file. None means: work it out."""
 
     column: str | None = None
     count_column: str | None = None
@@ -67,26 +85,28 @@ class Options:
     more_columns: tuple[str, ...] = ()  # further ones, whose cells may be empty
     by_name: bool = False  # whether a wanted column is a name, even if it looks like a number
     rows_are_users: bool = False  # so a column of counts that goes unused is worth a note
+    spell: Spelling = as_flag
 
     def __post_init__(self) -> None:
+        spell = self.spell
         if (self.skip_below or 0) > 100:
-            raise HushcountError("--skip-below takes at most 100 rows")
+            raise HushcountError(f"{spell('skip_below')} takes at most 100 rows")
         if self.format not in (None, *FORMATS):
-            raise HushcountError(f"--format takes {', '.join(FORMATS)}, not {quote(self.format)}")
+            raise HushcountError(
+                f"{spell('format')} takes {', '.join(FORMATS)}, not {quote(self.format)}"
+            )
         if self.delimiter is not None:
             object.__setattr__(self, "delimiter", _unescaped(self.delimiter))
-        if self.delimiter is not None and not (
-            len(self.delimiter) == 1
-            and self.delimiter.isascii()
-            and self.delimiter not in '"\r\n\0'
-        ):
+        if self.delimiter is not None and not _may_delimit(self.delimiter):
             raise HushcountError(
-                f"--delimiter takes one character or 'tab', not {quote(self.delimiter)}"
+                f"{spell('delimiter')} takes one character or 'tab', not {quote(self.delimiter)}"
             )
         if self.decimal not in (None, ".", ","):
-            raise HushcountError(f"--decimal takes . or , and not {quote(self.decimal)}")
+            raise HushcountError(f"{spell('decimal')} takes . or , and not {quote(self.decimal)}")
         if self.split == "":
-            raise HushcountError("--split takes the text between a cell's labels, such as ';'")
+            raise HushcountError(
+                f"{spell('split')} takes the text between a cell's labels, such as ';'"
+            )
         try:
             "".encode(codecs.lookup(self.encoding or "utf-8").name)
         except (LookupError, ValueError):
@@ -115,8 +135,11 @@ class Options:
 
 @dataclass
 class Context:
+    """What is known of one file so far."""
+
     options: Options
-    domain: Vocabulary | None
+    vocabulary: Vocabulary
+    is_labels: bool = False  # the file is to give a survey its labels
     notes: list[str] = field(default_factory=list)
     code_page: str | None = None  # the one that labels have confirmed
     is_typed: bool = False  # the format has numbers of its own, which always have a point
@@ -125,27 +148,22 @@ class Context:
     is_guarded: bool = False  # the format is one in which we guard formulas
 
     @property
+    def cell_type(self) -> CellType:
+        return self.vocabulary.cell_type
+
+    @property
     def is_closed(self) -> bool:
         """Whether there are labels to settle a doubt."""
-        return self.domain is not None and self.domain.closed
+        return self.vocabulary.closed
 
     @property
     def is_strict(self) -> bool:
         """Whether a text that is no label cannot be a value."""
-        return self.domain is not None and self.domain.strict
+        return self.vocabulary.strict
 
     @property
-    def is_numeric(self) -> bool:
-        return self.domain is not None and self.domain.numeric
-
-    @property
-    def is_plural(self) -> bool:
-        return self.domain is not None and self.domain.plural
-
-    @property
-    def is_labels(self) -> bool:
-        """Whether the file is to give a survey its labels."""
-        return self.domain is None and not self.options.rows_are_users
+    def spell(self) -> Spelling:
+        return self.options.spell
 
     @property
     def is_literal(self) -> bool:
@@ -157,16 +175,16 @@ class Context:
         self.options = replace(self.options, **options)
 
     def knows(self, text: str) -> bool:
-        return self.domain is not None and self.domain.knows(text)
+        return self.vocabulary.knows(text)
 
-    @property
+    @cached_property
     def keeps_missing(self) -> bool:
-        return self.domain is not None and self.domain.keeps_missing
+        return self.cell_type.keeps_missing
 
     def has_nulls(self) -> None:
         """In a format that can say "missing", an empty string is meant as one."""
         self.is_typed = True
-        if self.domain is not None and self.domain.verbatim:
+        if self.cell_type is CellType.TEXT:
             self.assume(keep_empty=True)
 
     def note(self, text: str) -> None:
@@ -178,12 +196,12 @@ class Context:
 class Cells:
     """A run of rows as the file has them. Text of unknown encoding is still binary."""
 
-    values: "pa.Array"
-    counts: "pa.Array | None"
-    users: "pa.Array | None"
-    cuts: "pa.Array | None"
+    values: pa.Array
+    counts: pa.Array | None
+    users: pa.Array | None
+    cuts: pa.Array | None
     place: Callable[[int], str]
-    more: Sequence["pa.Array"] = ()
+    more: Sequence[pa.Array] = ()
 
     @classmethod
     def of(
@@ -201,10 +219,12 @@ def place_of(unit: str, numbers: Sequence[int], row: int) -> str:
     return f"{unit} {numbers[row]:,}"
 
 
-def text_column(rows: Sequence[Sequence[str]], index: int) -> "pa.Array":
-    """As the bytes that the file has."""
-    import pyarrow as pa
+def row_from(first: int, row: int) -> str:
+    return f"row {first + row:,}"
 
+
+def text_column(rows: Sequence[Sequence[str]], index: int) -> pa.Array:
+    """As the bytes that the file has."""
     cells = [
         row[index].encode(errors="surrogateescape") if index < len(row) else b"" for row in rows
     ]
@@ -213,37 +233,38 @@ def text_column(rows: Sequence[Sequence[str]], index: int) -> "pa.Array":
 
 @dataclass(frozen=True)
 class Batch:
+    """A run of users' values. `place` says where in its file each one stands."""
+
     values: Any
     counts: Ints | None
     users: Ints | None
     place: Callable[[int], str]
-    more: Sequence["pa.Array"] = ()
+    more: Sequence[pa.Array] = ()
+    spell: Spelling = str
 
     @classmethod
     def joined(cls, batches: Sequence["Batch"]) -> "Batch":
         """Without users or more columns. The values stay in Arrow if they are all of one type there."""
-        import pyarrow as pa
-
         parts = [batch.values for batch in batches]
-        if len({getattr(part, "type", None) for part in parts}) == 1 and isinstance(
-            parts[0], pa.Array
-        ):
+        types = {getattr(part, "type", None) for part in parts}
+        if len(types) == 1 and isinstance(parts[0], pa.Array):
             values = pa.chunked_array(parts)
         else:
             values = [value for part in parts for value in column(part).rows()]
         counts = None
         if any(batch.counts is not None for batch in batches):  # perhaps in only some files
-            ones = (
-                np.ones(len(b.values), np.int64) if b.counts is None else b.counts for b in batches
-            )
-            counts = np.concatenate(list(ones))
+            counts = np.concatenate([batch._counts_or_ones() for batch in batches])
         starts = np.cumsum([0, *map(len, parts)])
 
         def place(position: int) -> str:
             index = int(starts.searchsorted(position, "right")) - 1
             return batches[index].place(position - int(starts[index]))
 
-        return cls(values, counts, None, place)
+        spell = batches[0].spell if batches else str
+        return cls(values, counts, None, place, spell=spell)
+
+    def _counts_or_ones(self) -> Ints:
+        return np.ones(len(self.values), np.int64) if self.counts is None else self.counts
 
     @contextmanager
     def placing_errors(self) -> Iterator[None]:
@@ -252,5 +273,7 @@ class Batch:
             yield
         except BadEntryError as error:
             place = self.place(error.position)
-            cure = "; if it is a header, pass --header" if place.endswith(", line 1") else ""
-            raise HushcountError(f"{error.at(place)}{cure}") from None
+            message = str(error.at(place))
+            if place.endswith(", line 1"):
+                message += f"; if it is a header, pass {self.spell('header')}"
+            raise HushcountError(message) from None

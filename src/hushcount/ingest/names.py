@@ -6,6 +6,7 @@ from hushcount.base.errors import HushcountError, quote
 from hushcount.base.text import loose, normal
 from hushcount.ingest.decoding import CODE_PAGES
 from hushcount.ingest.model import Context
+from hushcount.questions.vocabulary import CellType
 from hushcount.results.rows import HEADERS
 
 _USUAL_HEADER = re.compile(
@@ -14,6 +15,12 @@ _USUAL_HEADER = re.compile(
 _USUAL_COUNTS = {"count", "counts", "freq", "frequency", "n", "users", "weight"}
 
 Picks = tuple[int | None, ...]  # values, counts, users, cut marks, and any more
+
+
+def answer_columns(picks: Picks) -> list[int]:
+    """Those that hold values, and not counts, users or cut marks."""
+    values, _, _, _, *more = picks
+    return [column for column in (values, *more) if column is not None]
 
 
 def key(name: str) -> str:
@@ -73,34 +80,40 @@ def pick(names: list[str], used: list[int], context: Context) -> Picks:
         None if wanted is None else _one(wanted, names, used, context)
         for wanted in context.options.wanted
     )
-    context.own_results = names[:5] in HEADERS and not value
+    context.own_results = names[:5] in HEADERS and value in (None, 0)
     if context.own_results:
         value = 0
     if value is None:
         rest = [i for i in used if i not in (count, user, *more)]
         if len(rest) != 1:
-            cure = "choose the values with --column"
-            if context.is_numeric:
-                cure += ", or if commas are decimal marks pass --decimal ,"
+            cure = f"choose the values with {context.spell('column')}"
+            if context.cell_type is CellType.NUMBER:
+                cure += f", or if commas are decimal marks pass {context.spell('decimal')} ,"
             raise HushcountError(f"{cure}; {_listing(names, used)}")
         value = rest[0]
     if value in (count, user, *more):
         raise HushcountError(
             "the values need a column of their own, apart from the others that are read"
         )
-    for i in used if count is None and context.options.rows_are_users else []:
-        if i not in (value, *more) and key(names[i]) in _USUAL_COUNTS:
-            context.note(
-                f"each row is one user; to weigh rows by {quote(names[i])}, pass --count-column"
-            )
+    if count is None and context.options.rows_are_users:
+        _note_unused_counts([names[i] for i in used if i not in (value, *more)], context)
     cuts = 5 if context.own_results and names[5:6] == ["cut"] else None
     return value, count, user, cuts, *more
+
+
+def _note_unused_counts(names: list[str], context: Context) -> None:
+    for name in names:
+        if key(name) in _USUAL_COUNTS:
+            cure = f"pass {context.spell('count_column')}"
+            context.note(f"each row is one user; to weigh rows by {quote(name)}, {cure}")
 
 
 def _one(wanted: str, names: list[str], used: list[int], context: Context) -> int:
     place = None if context.options.by_name else position(wanted, len(names))
     found = [] if place is not None and wanted.startswith("#") else find(names, wanted)
-    choices = sorted({*found, *([] if place is None else [place])})
+    if place is not None:
+        found.append(place)
+    choices = sorted(set(found))
     if not choices:
         raise no_column(wanted, names, used)
     if len(choices) > 1:
@@ -116,4 +129,6 @@ def no_column(wanted: str, names: list[str], used: list[int]) -> HushcountError:
 
 def _listing(names: list[str], used: list[int]) -> str:
     shown = ", ".join(f"{i + 1} {quote(names[i])}" if names[i] else str(i + 1) for i in used[:12])
-    return f"the columns are {shown or 'none'}{', …' * (len(used) > 12)}"
+    if len(used) > 12:
+        shown += ", …"
+    return f"the columns are {shown or 'none'}"

@@ -10,11 +10,11 @@ from functools import partial
 from itertools import chain, islice, pairwise
 
 from hushcount.base.errors import HushcountError, quote
+from hushcount.ingest.decoding import Blocks
 from hushcount.ingest.layout import SAMPLE_ROWS, lay_out
 from hushcount.ingest.margins import FOOTER
 from hushcount.ingest.model import Cells, Context, place_of, text_column
 from hushcount.ingest.names import find, wanted_names
-from hushcount.ingest.stream import Blocks
 
 Split = Callable[[str], list[str]]
 Row = tuple[int, list[str]]
@@ -84,7 +84,7 @@ def looks_like_printout(block: bytes, context: Context) -> bool:
 def _at_bars(is_boxed: bool, line: str) -> list[str]:
     cells = _BAR.split(line.strip() if is_boxed else line)
     if is_boxed:
-        cells = cells[1 : -1 if not cells[-1] else None]
+        cells = cells[1:] if cells[-1] else cells[1:-1]
     return [cell.replace("\\|", "|").strip() for cell in cells]
 
 
@@ -102,7 +102,8 @@ def _at_delimiter(delimiter: str, line: str) -> list[str]:
 def _splitter(header: str, ruler: str) -> Split:
     if _BAR.search(header):
         return partial(_at_bars, bool(_BAR.match(header.strip())))
-    if delimiter := re.search("[,;\t]", ruler):
+    delimiter = re.search("[,;\t]", ruler)
+    if delimiter:
         return partial(_at_delimiter, delimiter[0])
     starts = [run.start() for run in re.finditer(r"\S+", ruler)]
     return partial(_at_places, starts) if len(starts) > 1 else lambda line: [line]

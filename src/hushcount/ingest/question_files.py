@@ -8,8 +8,8 @@ from typing import Any
 
 from hushcount.base.atomic import reason
 from hushcount.base.errors import HushcountError, flag, quote
-from hushcount.ingest.model import Options
-from hushcount.ingest.reader import Reader
+from hushcount.ingest.model import Options, Spelling, as_flag
+from hushcount.ingest.reader import TableReader
 from hushcount.questions.numbers.bins import Numbers
 from hushcount.questions.questionnaire.arguments import Questions
 
@@ -19,18 +19,21 @@ _FORMS = (
 )
 
 
-def read_questions(path: Path, note: Callable[[str], None]) -> tuple[Questions, bool]:
+def read_questions(
+    path: Path, note: Callable[[str], None], spell: Spelling = as_flag
+) -> tuple[Questions, bool]:
     """The questions, and whether the file asks for `other`."""
     content = _parsed(path)
     try:
         if not isinstance(content, dict) or not isinstance(content.get("questions"), dict):
             raise HushcountError("it needs a table `questions`, from names to questions")
-        for key in sorted(content.keys() - {"questions", "tables", "other"}):
-            raise HushcountError(f"it takes questions, tables and other, not {quote(key)}")
+        unknown = content.keys() - {"questions", "tables", "other"}
+        if unknown:
+            raise HushcountError(f"it takes questions, tables and other, not {quote(min(unknown))}")
         questions = {}
         for name, given in content["questions"].items():
             try:
-                questions[name] = _question(name, given, path.parent, note)
+                questions[name] = _question(name, given, path.parent, note, spell)
             except HushcountError as error:
                 raise HushcountError(f"the question {quote(name)}: {error}") from None
         other = flag("other", content.get("other", False))
@@ -62,7 +65,9 @@ def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
-def _question(name: str, given: object, folder: Path, note: Callable[[str], None]) -> object:
+def _question(
+    name: str, given: object, folder: Path, note: Callable[[str], None], spell: Spelling
+) -> object:
     if name == "tables" and isinstance(given, list) and any(isinstance(g, list) for g in given):
         raise HushcountError("put `tables` above [questions], or it is read as one of them")
     if isinstance(given, list):
@@ -74,7 +79,7 @@ def _question(name: str, given: object, folder: Path, note: Callable[[str], None
         return next(iter(given.values()))
     if isinstance(given, dict) and keys - {"column"} == {"file"}:
         column = None if "column" not in given else str(given["column"])
-        reader = Reader(folder / str(given["file"]), Options(column=column))
+        reader = TableReader(folder / str(given["file"]), Options(column=column, spell=spell))
         labels = reader.labels().values
         for line in reader.notes:
             note(line)

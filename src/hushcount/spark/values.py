@@ -7,7 +7,7 @@ from pyspark.sql import DataFrame
 
 from hushcount.base.arrays import Array
 from hushcount.base.errors import BadEntryError, HushcountError
-from hushcount.ingest.reader import present
+from hushcount.ingest.converting import present
 from hushcount.spark.frames import load_survey
 from hushcount.storage.order import OrderChecks
 from hushcount.survey import Survey

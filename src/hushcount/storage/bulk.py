@@ -15,10 +15,9 @@ from hushcount.base import threads
 from hushcount.base.arrays import Array, Bytes, Ints, spans
 from hushcount.base.errors import HushcountError
 from hushcount.base.limits import MAX_REPORTS
-from hushcount.ingest.matching import matched
+from hushcount.ingest.matching import Finding, Unlisted, matched
 from hushcount.ingest.model import Batch
-from hushcount.ingest.reader import Reader
-from hushcount.ingest.unlisted import Finding, Unlisted
+from hushcount.ingest.reader import TableReader
 from hushcount.mechanisms.forms import Form
 from hushcount.randomness import Source
 from hushcount.storage.order import OrderChecks
@@ -38,7 +37,7 @@ class Totals:
 
 def randomize_file(
     survey: Survey,
-    reader: Reader,
+    reader: TableReader,
     path: Path,
     progress: Callable[[], None],
     *,

@@ -19,8 +19,8 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from hushcount.base.errors import HushcountError, quote
-from hushcount.ingest import stream
-from hushcount.ingest.model import FORMATS
+from hushcount.ingest.decoding import peek
+from hushcount.ingest.model import FORMATS, and_more
 from hushcount.storage import folders
 
 P = TypeVar("P", bound=Path | PurePosixPath)
@@ -49,19 +49,19 @@ _NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
 @dataclass(frozen=True)
-class Source:
+class InputFile:
     """One table or list."""
 
     kind: str | None  # as its content says, or else its name
     head: bytes
-    stream: BinaryIO
+    content: BinaryIO
     file: BinaryIO | None  # the same, if it can be read in any order
     partition: dict[str, str | None] = field(default_factory=dict)  # from folders named key=value
 
     def whole(self) -> BinaryIO:
         """In memory if need be, since true values must not reach a temporary file."""
         if self.file is None:
-            return io.BytesIO(self.stream.read())
+            return io.BytesIO(self.content.read())
         self.file.seek(0)
         return self.file
 
@@ -70,13 +70,13 @@ def shown(path: Path) -> str:
     return "standard input" if str(path) == "-" else str(path)
 
 
-def kind_named(name: str) -> str | None:
+def _kind_named(name: str) -> str | None:
     return _KINDS.get(PurePosixPath(_COMPRESSED.sub("", name.lower())).suffix[1:])
 
 
-def of_one_kind(paths: list[P], holder: str, note: Callable[[str], None]) -> list[P]:
+def _of_one_kind(paths: list[P], holder: str, note: Callable[[str], None]) -> list[P]:
     """The data files of a folder or an archive."""
-    kinds = {path: kind_named(path.name) for path in paths}
+    kinds = {path: _kind_named(path.name) for path in paths}
     found = sorted(set(filter(None, kinds.values())))
     if len(found) > 1:
         raise HushcountError(
@@ -84,30 +84,30 @@ def of_one_kind(paths: list[P], holder: str, note: Callable[[str], None]) -> lis
         )
     if not paths:
         raise HushcountError(f"{holder} holds no files")
-    chosen = [path for path in paths if kinds[path] or not found]
-    if others := [path.name for path in paths if found and not kinds[path]]:
-        note(
-            f"passed over {quote(others[0])}{f' and {len(others) - 1:,} more' * (len(others) > 1)}"
-        )
-    return chosen
+    if not found:
+        return paths
+    others = [path.name for path in paths if not kinds[path]]
+    if others:
+        note(f"passed over {and_more(quote(others[0]), len(others) - 1)}")
+    return [path for path in paths if kinds[path]]
 
 
-def files_of(paths: Sequence[Path], note: Callable[[str], None]) -> list[Path]:
+def _files_of(paths: Sequence[Path], note: Callable[[str], None]) -> list[Path]:
     files = []
     for path in paths:
         is_folder = str(path) != "-" and os.path.isdir(path)  # noqa: PTH112 (never raises)
-        files += of_one_kind(folders.visible(path), str(path), note) if is_folder else [path]
+        files += _of_one_kind(folders.visible(path), str(path), note) if is_folder else [path]
     if len(files) > 1:
         folders.distinct(path for path in files if str(path) != "-")
     return files
 
 
-class Sources:
+class InputFiles:
     """Opens them in turn. `name` is that of the one being read."""
 
     def __init__(self, paths: Sequence[Path], note: Callable[[str], None]) -> None:
         self._note = note
-        self.files = files_of(paths, note)
+        self.files = _files_of(paths, note)
         self.name = shown(paths[0])
         self._position: Callable[[], float | None] = lambda: None
         self.share_read: float | None = None  # unknown for a pipe
@@ -115,36 +115,43 @@ class Sources:
     def note_progress(self) -> None:
         self.share_read = self._position()
 
-    def __iter__(self) -> Iterator[Source]:
+    def __iter__(self) -> Iterator[InputFile]:
         for done, path in enumerate(self.files):
             self.name = shown(path)
             with ExitStack() as stack:
-                file = (
-                    sys.stdin.buffer if str(path) == "-" else stack.enter_context(path.open("rb"))
-                )
+                file = sys.stdin.buffer
+                if str(path) != "-":
+                    file = stack.enter_context(path.open("rb"))
                 self._follow(file, done)
-                source = _opened(path.name, file, file.seekable(), _partition(path))
-                yield from self._members(source) if source.head.startswith(b"PK\3\4") else [source]
+                opened = _opened(path.name, file, file.seekable(), _partition(path))
+                if opened.head.startswith(b"PK\3\4"):
+                    yield from self._members(opened)
+                else:
+                    yield opened
 
     def _follow(self, file: BinaryIO, done: int) -> None:
         size = os.fstat(file.fileno()).st_size if file.seekable() else 0
-        self._position = lambda: (
-            (done + min(file.tell() / size, 1)) / len(self.files) if size else None
-        )
 
-    def _members(self, source: Source) -> Iterator[Source]:
+        def position() -> float | None:
+            if not size:
+                return None
+            return (done + min(file.tell() / size, 1)) / len(self.files)
+
+        self._position = position
+
+    def _members(self, opened: InputFile) -> Iterator[InputFile]:
         """Those of a zip archive; or the file itself, if it is a workbook."""
-        file, outer = source.whole(), self.name
+        file, outer = opened.whole(), self.name
         with _refusing_rare_zips():
             archive = zipfile.ZipFile(file) if zipfile.is_zipfile(file) else None
         if archive is None or any(map(_WORKBOOK_PART.match, archive.namelist())):
-            yield Source("xlsx", source.head, file, file)
+            yield InputFile("xlsx", opened.head, file, file)
             return
         names = sorted(archive.namelist())
         paths = {PurePosixPath(name): name for name in names if not name.endswith("/")}
         members = {path: name for path, name in paths.items() if not _is_hidden(path)}
         with archive:
-            for path in of_one_kind(list(members), "the archive", self._note):
+            for path in _of_one_kind(list(members), "the archive", self._note):
                 self.name = f"{outer}, {path}"
                 with _refusing_rare_zips():
                     member: Any = archive.open(members[path])
@@ -166,18 +173,20 @@ def _is_hidden(path: PurePosixPath) -> bool:
     return any(part.startswith((".", "_")) for part in path.parts)
 
 
-def _opened(name: str, file: BinaryIO, seekable: bool, partition: dict[str, str | None]) -> Source:
-    head, content = stream.peek(file)
+def _opened(
+    name: str, file: BinaryIO, seekable: bool, partition: dict[str, str | None]
+) -> InputFile:
+    head, content = peek(file)
     for mark, unpack in _UNPACKERS.items():
         if re.match(mark, head):
-            head, content = stream.peek(unpack(content))
+            head, content = peek(unpack(content))
             seekable = False
             break
     magic = next((kind for mark, kind in _MAGIC.items() if re.match(mark, head, re.DOTALL)), None)
-    named = kind_named(name)
+    named = _kind_named(name)
     if named == "xlsx" and not magic:  # many programs give text that name, for Excel to open it
         named = _text_named_as_workbook(head)
-    return Source(magic or named, head, content, file if seekable else None, partition)
+    return InputFile(magic or named, head, content, file if seekable else None, partition)
 
 
 def _text_named_as_workbook(head: bytes) -> str:

@@ -1,21 +1,29 @@
-"""Finds the entries of JSON: in lines, in an array or a stream, or within one object."""
+"""JSON: finds its entries, in lines, an array, a stream or one object, and makes columns of them."""
 
 import codecs
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain, islice
 from typing import Any
 
-from hushcount.base.errors import HushcountError, quote
-from hushcount.ingest.jsonrecords import Records, cells, has_field
-from hushcount.ingest.model import Cells, Context
-from hushcount.ingest.names import find, wanted_names
-from hushcount.ingest.stream import MAX_LINE, whole_lines
+import pyarrow as pa
+
+from hushcount.base.errors import BadEntryError, HushcountError, quote
+from hushcount.ingest.converting import typed_column
+from hushcount.ingest.decoding import MAX_LINE, whole_lines
+from hushcount.ingest.layout import lay_out
+from hushcount.ingest.model import Cells, Context, Spelling, place_of
+from hushcount.ingest.names import find, no_column, pick, wanted_names
+from hushcount.questions.vocabulary import CellType
 
 _MAX_OBJECT = 2**26
 _BLANK = re.compile(r"\s*")
 _DECODER = json.JSONDecoder()
 _NOT_JSON = (ValueError, RecursionError)
+Records = Iterator[tuple[int, Any]]
+_ABSENT = object()
 
 
 def looks_like_json(head: bytes) -> bool:
@@ -29,15 +37,15 @@ def read(
 ) -> Iterator[Cells]:
     start = head.lstrip()
     if kind != "jsonl" and start.startswith(b"["):
-        return cells(enumerate(_Text(blocks).array(), 1), "entry", context)
+        return _cells(enumerate(_LongText(blocks, context.spell).array(), 1), "entry", context)
     if start.startswith(b"{"):
         first, is_one_line, has_more = _first_object(start)
         if has_more and not is_one_line:
-            return cells(enumerate(_Text(blocks).stream(), 1), "entry", context)
+            return _cells(enumerate(_LongText(blocks, context.spell).stream(), 1), "entry", context)
         is_record = is_one_line and (has_more or _is_lone_record(first, context))
         if kind != "jsonl" and not is_record:
-            return cells(enumerate(_object(blocks, context), 1), "entry", context)
-    return cells(_lines(blocks, context.keeps_missing), "line", context)
+            return _cells(enumerate(_object(blocks, context), 1), "entry", context)
+    return _cells(_lines(blocks, context.keeps_missing), "line", context)
 
 
 def _first_object(start: bytes) -> tuple[dict[str, Any], bool, bool]:
@@ -91,18 +99,23 @@ def _lines(blocks: Iterator[bytes], skips_blanks: bool) -> Records:
                 ) from None
 
 
-class _Text:
+class _LongText:
     """Gives the entries of a long text, holding a block or two of it at a time."""
 
-    def __init__(self, blocks: Iterator[bytes]) -> None:
+    def __init__(self, blocks: Iterator[bytes], spell: Spelling) -> None:
+        self._spell = spell
         self._blocks = codecs.iterdecode(blocks, "utf-8", "surrogateescape")
-        self._text, self._at, self._lines = "", 0, 1
+        self._text = ""
+        self._at = 0
+        self._lines = 1  # the number of the line on which `_text` starts
 
     def _next_character(self) -> str:
         """Skips blanks, and keeps the longest allowed entry in view."""
         while True:
             self._at = _BLANK.match(self._text, self._at).end()  # type: ignore[union-attr]
-            if len(self._text) - self._at > MAX_LINE or not (more := next(self._blocks, "")):
+            is_enough = len(self._text) - self._at > MAX_LINE
+            more = "" if is_enough else next(self._blocks, "")
+            if not more:
                 return self._text[self._at : self._at + 1]
             self._lines += self._text.count("\n", 0, self._at)
             self._text, self._at = self._text[self._at :] + more, 0
@@ -134,12 +147,14 @@ class _Text:
             if self._next_character() == "]" and mark == "[":
                 break
             entry = self._entry()
-            if (mark := self._next_character()) not in (",", "]"):
+            mark = self._next_character()
+            if mark not in (",", "]"):
                 raise self._refuse("expected a comma or the array's end", self._at)
             yield entry
         self._at += 1
         if self._next_character():
-            raise self._refuse("there is more after the array; is it --format jsonl?", self._at)
+            problem = f"there is more after the array; is it {self._spell('format')} jsonl?"
+            raise self._refuse(problem, self._at)
 
 
 def _object(blocks: Iterator[bytes], context: Context) -> list[Any]:
@@ -157,7 +172,9 @@ def _object(blocks: Iterator[bytes], context: Context) -> list[Any]:
 
 def _records(content: dict[str, Any], context: Context) -> list[Any]:
     """The table that an object holds, in any of the ways that pandas writes one."""
-    keys, values, wanted = list(content), list(content.values()), "".join(wanted_names(context)[:1])
+    keys = list(content)
+    values = list(content.values())
+    wanted = next(iter(wanted_names(context)), "")
     if _is_series(content):  # numbers there may be values, or the counts of the index
         if all(isinstance(value, str | None) for value in values):
             return values
@@ -166,7 +183,7 @@ def _records(content: dict[str, Any], context: Context) -> list[Any]:
         context.note("read each key as a value, and its number as a count")
         context.assume(column="value", count_column="count")
         return [{"value": value, "count": count} for value, count in content.items()]
-    is_nested = "." in wanted and not find(keys, wanted) and has_field(content, wanted)
+    is_nested = "." in wanted and not find(keys, wanted) and _has_field(content, wanted)
     if is_nested or any(not isinstance(values[i], list | dict) for i in find(keys, wanted)):
         return [content]  # one record, some of whose other fields are nested
     if values and all(isinstance(v, dict) and v.keys() == values[0].keys() for v in values):
@@ -193,3 +210,119 @@ def _records(content: dict[str, Any], context: Context) -> list[Any]:
     if tables:
         return arrays[tables[0]]
     return [dict(zip(arrays, row, strict=True)) for row in zip(*arrays.values(), strict=True)]
+
+
+def _cells(records: Records, unit: str, context: Context) -> Iterator[Cells]:
+    sample = list(islice(records, 1000))
+    entries = [entry for _, entry in sample]
+    names = list(
+        dict.fromkeys(name for entry in entries if isinstance(entry, dict) for name in entry)
+    )
+    is_records = bool(names) or ({} in entries and bool(wanted_names(context)))
+    picks: Sequence[Any] = ["", None, None, None]
+    column: Callable[..., Sequence[Any]] = _bare
+    rows = [[] if entry is None else entry for entry in entries]
+    unseen: set[str] = set()
+    header = None
+    layout = None
+    is_rows = all(isinstance(row, list) for row in rows)
+    if is_rows and not is_records and context.cell_type is not CellType.COLLECTION:
+        layout = lay_out(rows, context)
+    if is_records:
+        # A field may be nested, or first come later.
+        unseen = {name for name in wanted_names(context) if not find(names, name)}
+        every = [*names, *sorted(unseen)]
+        found = pick(every, list(range(len(every))), context)
+        picks = [None if i is None else every[i] for i in found]
+        column = partial(_field, context.spell, unseen)
+    elif layout:
+        widths = range(0 if context.options.short_rows else layout.width, layout.width + 1)
+        picks = layout.picks
+        column = partial(_cell, context.spell, widths)
+        sample = sample[layout.start :]
+        header = layout.header
+    else:
+        sample = sample[_bare_header(context) :]
+    records = chain(sample, records)
+    if header is not None and header.rows:
+        records = (
+            (number, row)
+            for number, row in records
+            if not (isinstance(row, list) and header.comes_again(row, unit, number, context))
+        )
+    while run := list(islice(records, 2**13)):
+        numbers, some = zip(*run, strict=True)
+        yield Cells.of(
+            picks,
+            partial(_texts, column, some, context),
+            partial(place_of, unit, numbers),
+        )
+    if unseen:
+        raise no_column(min(unseen), names, list(range(len(names))))
+
+
+def _texts(
+    column: Callable[..., Sequence[Any]], entries: tuple[Any, ...], context: Context, wanted: object
+) -> pa.Array:
+    return typed_column(column(entries, wanted), context)
+
+
+def _bare_header(context: Context) -> int:
+    options = context.options
+    if options.count_column or options.user_column:
+        raise HushcountError("it holds bare values, so it has no column of counts or users")
+    if options.more_columns:
+        raise HushcountError("it holds bare values, and a table of several columns is needed")
+    if options.column and not options.header:
+        context.note(f"it holds bare values, so {context.spell('column')} was not needed")
+    return int(bool(options.header))
+
+
+def _bare(entries: tuple[Any, ...], _: str) -> Sequence[Any]:
+    return entries
+
+
+def _cell(spell: Spelling, widths: range, entries: tuple[Any, ...], index: int) -> Sequence[Any]:
+    for position, entry in enumerate(entries):
+        if entry is not None and not (isinstance(entry, list) and len(entry) in widths):
+            raise BadEntryError(
+                quote(entry),
+                position,
+                f"is not a row of {widths[-1]} cells like the others; see {spell('short_rows')}",
+            )
+    return [entry[index] if index < len(entry or ()) else None for entry in entries]
+
+
+def _field(spell: Spelling, unseen: set[str], entries: tuple[Any, ...], name: str) -> Sequence[Any]:
+    values = []
+    for position, entry in enumerate(entries):
+        if entry is not None and not isinstance(entry, dict):
+            raise BadEntryError(quote(entry), position, "is not an object like the others")
+        value = _look_up(entry or {}, name)
+        if isinstance(value, dict):
+            example = f"{name}.{next(iter(value), 'field')}"
+            problem = f"is neither text nor a number; name a field, as in {spell('column')} {quote(example)}"
+            raise BadEntryError(f"value {quote(value)}", position, problem)
+        if value is not _ABSENT:
+            unseen.discard(name)
+        values.append(None if value is _ABSENT else value)
+    return values
+
+
+def _has_field(record: dict[str, Any], name: str) -> bool:
+    return _look_up(record, name) is not _ABSENT
+
+
+def _look_up(record: dict[str, Any], name: str) -> Any:
+    """By its name, perhaps in another case; or else by a path such as `props.pet`."""
+    if name in record:
+        return record[name]
+    keys = list(record)
+    found = find(keys, name)
+    if found:
+        return record[keys[found[0]]]
+    for dot in (place for place, character in enumerate(name) if character == "."):
+        for inner in (record[keys[i]] for i in find(keys, name[:dot])):
+            if isinstance(inner, dict) and _has_field(inner, name[dot + 1 :]):
+                return _look_up(inner, name[dot + 1 :])
+    return _ABSENT

@@ -1,4 +1,4 @@
-"""The process in which Calamine loads a workbook. `contained.py` starts it, and is its other end.
+"""The process in which Calamine loads a workbook. `workbook.py` starts it, and is its other end.
 
 It imports nothing heavy, not even NumPy, so that it starts quickly. The two exchange pickles:
 
@@ -15,17 +15,26 @@ At any point it may send ("damaged", why), ("vast", None) or ("memory", None) in
 import gc
 import io
 import pickle
+import re
 import sys
+import zipfile
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
-from typing import Any
+from functools import lru_cache
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, BinaryIO
+from xml.etree import ElementTree
 
-from hushcount.ingest.flaws import find_flaws
+from hushcount.base.errors import quote
 
 _MOST_ROWS, _MOST_COLUMNS = 2**20, 2**14  # Excel's own limits
 _SPARSEST = 100  # cells of a sheet past those limits, for each that is filled
 _CELLS_A_MESSAGE = 2**14
 _PR_SET_DUMPABLE = 4
+_BLOCK = 2**20
+_CELL = re.compile(rb"<(?:\w+:)?c( [^<>]*[^/<>])>((?:[^<]*+<(?!/?(?:\w+:)?c[ >]))*+)")
+# By kind and column: each row, and a name for it.
+Flaws = dict[tuple[str, int], list[tuple[int, str]]]
 
 
 def main(memory: int, seconds: int) -> None:
@@ -110,3 +119,86 @@ def _send_rows(name: str, rows: list[list[Any]]) -> None:
     while rows:
         count = min(_CELLS_A_MESSAGE // (len(rows[-1]) + 1) + 1, len(rows))
         _send("rows", (name, [rows.pop() for _ in range(count)]))
+
+
+def find_flaws(file: BinaryIO, sheets: list[str]) -> dict[str, Flaws]:
+    """The cells of these .xlsx sheets that Calamine reads as empty, though they are not.
+
+    Those are errors, and formulas that were never worked out.
+    """
+    if not zipfile.is_zipfile(file):
+        return {}
+    with zipfile.ZipFile(file) as archive:
+        parts = [part for part in archive.infolist() if _may_be_sheet(part.filename)]
+        named = [(_sheet_name(archive, part.filename), part) for part in parts]
+        return {name: _scan(archive, part) for name, part in named if name and name in sheets}
+
+
+def _may_be_sheet(part: str) -> bool:
+    return part.lower().endswith(".xml") and "sharedstrings" not in part.lower()
+
+
+def _blocks(xml: IO[bytes]) -> Iterator[bytes]:
+    """Cut before a row, or at least before a tag."""
+    rest = b""
+    while block := xml.read(_BLOCK):
+        block = rest + block
+        cut = block.rfind(b"<row ") if b"<row " in block[1:] else max(block.rfind(b"<"), 0)
+        yield block[:cut]
+        rest = block[cut:][: 4 * _BLOCK]
+    yield rest
+
+
+@lru_cache(maxsize=2**14)
+def _column(letters: bytes) -> int:
+    number = 0
+    for letter in letters.upper():
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
+def _scan(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> Flaws:
+    flaws: Flaws = {}
+    with archive.open(part) as xml:
+        for block in _blocks(xml):
+            for kind, column, row, cell in _flaws_in(block):
+                flaws.setdefault((kind, column), []).append((row, cell))
+    return flaws
+
+
+def _flaws_in(block: bytes) -> Iterator[tuple[str, int, int, str]]:
+    """(what is wrong, the column, the row, the cell's name)"""
+    if not re.search(rb"""t=["']e["']|[<:]f[ >/]""", block):
+        return
+    for attributes, content in _CELL.findall(block):
+        place = re.search(rb"""\br=["']([A-Z]{1,3})([0-9]{1,7})["']""", attributes)
+        kind = re.search(rb"""\bt=["'](\w+)""", attributes)
+        value = re.search(rb"[<:]v>([^<]+)", content)
+        if place is None:
+            continue
+        where = _column(place[1]) - 1, int(place[2]) - 1
+        cell = (place[1] + place[2]).decode()
+        if kind and kind[1] == b"e":
+            error = quote(value[1].decode(errors="replace")) if value else "an error"
+            yield "is an error", *where, f"{error} in {cell}"
+        elif re.search(rb"[<:]f[ >/]", content) and not value and not (kind and kind[1] == b"str"):
+            yield "is a formula with no value, which a spreadsheet program would save", *where, cell
+
+
+def _sheet_name(archive: zipfile.ZipFile, part: str) -> str | None:
+    """The name of the sheet that a part of the archive holds."""
+
+    def elements(ending: str) -> Iterator[ElementTree.Element]:
+        for name in archive.namelist():
+            if name.lower().endswith(ending):
+                yield from ElementTree.fromstring(archive.read(name)).iter()
+
+    def base(path: str) -> str:
+        return PurePosixPath(path.lower().replace("\\", "/")).name
+
+    links = elements("workbook.xml.rels")
+    ids = {link.get("Id") for link in links if base(link.get("Target", "")) == base(part)}
+    for sheet in elements("workbook.xml"):
+        if any(name.endswith("}id") and value in ids for name, value in sheet.items()):
+            return sheet.get("name")
+    return None
