@@ -6,7 +6,7 @@ import pytest
 import hushcount as hc
 import hushcount.spark as hs
 from hushcount.base.errors import HushcountWarning
-from hushcount.spark.frames import cores
+from hushcount.spark.dataframes import cores
 
 from helpers import refused
 

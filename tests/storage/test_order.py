@@ -14,8 +14,7 @@ import scipy.stats
 import hushcount as hc
 from hushcount.experiments.comparison import peak_bytes
 from hushcount.randomness import Source
-from hushcount.storage.order import OrderCheck, OrderChecks
-from hushcount.storage.shuffling import Spool
+from hushcount.storage.order import OrderCheck, OrderChecks, Spool
 
 RNG = np.random.default_rng(0)
 FIVE = RNG.integers(0, 5, 100_000)

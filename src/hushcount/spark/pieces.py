@@ -1,17 +1,22 @@
-"""How tallies travel between executors: in compressed pieces, which a shuffle adds up.
+"""Counts a frame on the executors, each task into a tally of its own.
 
-So a task that runs twice counts once, and what moves between machines is bounded by the number of
-tasks times the size of a tally.
+Tallies travel in compressed pieces, which a shuffle adds up. So a task that runs twice counts once,
+and what moves between machines is bounded by the number of tasks times the size of a tally.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame, types
+import pyarrow.compute as pc
+from pyspark.sql import DataFrame, functions, types
 
 from hushcount.base.arrays import Ints, spans
+from hushcount.base.errors import BadEntryError, HushcountError
 from hushcount.base.origin import Origin
+from hushcount.spark.dataframes import load_survey, task_count
+from hushcount.storage.loading import RowReader, foreign
 from hushcount.survey import Survey
 from hushcount.tally import Tally
 
@@ -76,3 +81,66 @@ def _unpacked(data: pa.Scalar) -> Ints:
 
 def _sum(pieces: Iterable[pa.Scalar]) -> Ints:
     return np.asarray(sum(map(_unpacked, pieces)))
+
+
+def count_pieces(
+    df: DataFrame, survey: Survey, keys: list[types.StructField], tasks: int | None
+) -> DataFrame:
+    """One row for each group and piece of its tally. The frame's columns are named by role."""
+    text = survey.to_json()
+    groups = [key.name for key in keys]
+    # Only a wrong id crosses to Python: the right one would be most of the data.
+    wrong = functions.when(
+        ~df["survey"].eqNullSafe(survey.id),
+        functions.coalesce(df["survey"].cast("string"), functions.lit("null")),
+    )
+    rows = df.withColumn("survey", wrong).coalesce(task_count(df.sparkSession, tasks))
+    if groups:  # so that a task holds one tally at a time
+        rows = rows.sortWithinPartitions(*groups)
+
+    schema = types.StructType([*keys, *FIELDS])
+    counted = rows.mapInArrow(lambda batches: _count(load_survey(text), batches, len(keys)), schema)
+    return summed(counted, groups)
+
+
+def _count(
+    survey: Survey, batches: Iterable[pa.RecordBatch], keys: int
+) -> Iterator[pa.RecordBatch]:
+    group = None
+    tally = Tally(survey)
+    reader = RowReader(tally)
+    for batch in batches:
+        wrong_ids = batch["survey"].drop_null()
+        if len(wrong_ids):
+            raise HushcountError(f"a report {foreign(survey, wrong_ids[0].as_py())}")
+        for run in _runs(batch, keys):
+            key = run.select(range(keys)).slice(0, 1)
+            if group is not None and not key.equals(group):
+                yield _emit(group, reader, tally)
+                tally = Tally(survey)
+                reader = RowReader(tally)
+            group = key
+            try:
+                reader.add(run.select(range(keys + 1, run.num_columns)))
+            except BadEntryError as error:
+                raise error.at("a row is invalid") from None
+    if group is not None:
+        yield _emit(group, reader, tally)
+
+
+def _runs(batch: pa.RecordBatch, keys: int) -> Iterator[pa.RecordBatch]:
+    """The runs of rows that agree in the first `keys` columns."""
+    starts = np.arange(len(batch)) == 0
+    for column in batch.columns[:keys]:
+        codes = pc.dictionary_encode(column, null_encoding="encode").indices.to_numpy()
+        starts[1:] |= codes[1:] != codes[:-1]
+    edges = [*np.flatnonzero(starts), len(batch)]
+    return (batch[start:end] for start, end in pairwise(edges))
+
+
+def _emit(group: pa.RecordBatch, reader: RowReader, tally: Tally) -> pa.RecordBatch:
+    pieces = pieces_of(*reader.unchecked(), tally.seeded)
+    keys = group.take(np.zeros(len(pieces), np.int64))
+    return pa.record_batch(
+        dict(zip(keys.schema.names, keys.columns, strict=True)) | as_columns(pieces)
+    )

@@ -6,15 +6,23 @@ import pyarrow as pa
 from pyspark import TaskContext
 from pyspark.sql import DataFrame, functions, types
 
-from hushcount.base.arrays import spans
+from hushcount.base.arrays import Array, spans
 from hushcount.base.atomic import PathLike
-from hushcount.base.errors import HushcountError, quote, warn
+from hushcount.base.errors import BadEntryError, HushcountError, quote, warn
+from hushcount.ingest.converting import present
+from hushcount.questions.vocabulary import CellType
 from hushcount.randomness import Source
-from hushcount.spark.frames import carried, checkpointed, load_survey, named, refusals
-from hushcount.spark.sources import warn_of_dead_files
-from hushcount.spark.values import answered, order_is_tied
+from hushcount.spark.dataframes import (
+    carried,
+    checkpointed,
+    load_survey,
+    named,
+    refusals,
+    warn_of_dead_files,
+)
+from hushcount.storage.order import OrderChecks
 from hushcount.storage.roles import COUNT_NAMES
-from hushcount.storage.store import batch_rows, report_columns
+from hushcount.storage.writing import batch_rows, report_columns
 from hushcount.survey import Survey, check_survey
 
 _PLACE_STREAMS = 2**31  # above every partition's number, so a seed's reports ignore `shuffle`
@@ -24,6 +32,7 @@ _WRITE_OPTIONS = {
     # Version 1 shows no task's file until the whole job has committed.
     "mapreduce.fileoutputcommitter.algorithm.version": "1",
 }
+_MOST_CHECKS = 1000  # each is up to a few hundred kB, and the driver receives them all
 
 
 def randomize(
@@ -39,14 +48,25 @@ def randomize(
 ) -> int:
     """Write one report for each non-empty value to a new folder, and return their number.
 
-    For `Questions`, `column` is None, and each question reads the column of its name.
-
     This writes, rather than returning a frame, because Spark evaluates a frame anew for each
-    action, and two reports of one row would spend ε twice. The columns in `keep`, such as a day,
-    are copied as they are, with no privacy.
+    action, and two reports of one row would spend ε twice.
 
-    `shuffle` says whether to write in random order. By default the values are read once more, and
-    it is done if the rows' order or partitions are tied to them.
+    Args:
+        df: The frame of true values, one row a user.
+        survey: The survey that they answer.
+        column: The column of values. For `Questions` it is a struct, or None, and then each
+            question reads the column of its name.
+        path: The folder to write, which must not exist.
+        keep: Columns, such as a day, that are copied as they are, with no privacy.
+        user_column: With public coins, the column of users' numbers. It is published.
+        seed: For simulation only: anyone who knows it can undo the noise.
+        shuffle: Whether to write in random order. By default the values are read once more, and it
+            is done if the rows' order or partitions are tied to them.
+
+    >>> survey = Survey(["cat", "dog"], epsilon=1)
+    >>> visits = spark.createDataFrame([("cat",), ("dog",), (None,)], "pet string")
+    >>> randomize(visits, survey, "pet", folder)
+    2
     """
     check_survey(survey)
     if (user_column is not None) != survey.mechanism.public_coin:
@@ -63,7 +83,8 @@ def randomize(
     Source.from_seed(seed)
 
     columns = [named(df, name) for name in sources]
-    inputs = [(functions.struct(*columns) if column is None else columns[0]).alias("_value")]
+    value = functions.struct(*columns) if column is None else columns[0]
+    inputs = [value.alias("_value")]
     published = list(kept)
     if user_column is not None:
         inputs.append(named(df, user_column).alias("_user"))
@@ -73,7 +94,7 @@ def randomize(
 
     warn_of_dead_files(df)
     with refusals():
-        tied = shuffle is None and order_is_tied(rows.select("_value"), survey)
+        tied = shuffle is None and _order_is_tied(rows.select("_value"), survey)
         reports = _reports(rows, survey, list(kept.values()), seed, shuffle or tied)
         reports = reports.withColumnsRenamed({field.name: name for name, field in kept.items()})
         reports = reports.select(functions.lit(survey.id).alias("survey"), "*")
@@ -89,12 +110,13 @@ def randomize(
 
 def _sources(df: DataFrame, survey: Survey, column: str | None) -> list[str]:
     """The columns of true values."""
+    is_row = survey.domain.cell_type is CellType.ROW
     if column is not None:
         is_struct = column in df.columns and df.schema[column].dataType.typeName() == "struct"
-        if survey.domain.parts and not is_struct:
+        if is_row and not is_struct:
             raise HushcountError("for Questions, column is a struct, or None to find them by name")
         return [column]
-    if not survey.domain.parts:
+    if not is_row:
         raise HushcountError("name the column of values; only Questions find their own")
     return list(survey.domain.parts)
 
@@ -103,7 +125,8 @@ def _reports(
     rows: DataFrame, survey: Survey, kept: list[types.StructField], seed: int | None, shuffle: bool
 ) -> DataFrame:
     """The columns `report`, `user` if there are public coins, and those that are kept."""
-    text, wide = survey.to_json(), survey.mechanism.form.wide
+    text = survey.to_json()
+    wide = survey.mechanism.form.wide
     fields = [types.StructField("report", types.BinaryType() if wide else types.LongType())]
     if survey.mechanism.public_coin:
         fields.append(types.StructField("user", types.LongType()))
@@ -132,7 +155,7 @@ def _reports(
 
 
 def _randomized(survey: Survey, batch: pa.RecordBatch, source: Source) -> Iterator[pa.Table]:
-    batch, items = answered(survey, batch)
+    batch, items = _answered(survey, batch)
     kept_names = [name for name in batch.schema.names if name not in ("_value", "_user")]
     for part in spans(len(items), batch_rows(survey)):
         users = None
@@ -154,3 +177,38 @@ def _warn_of_order(published: list[str]) -> None:
             "if they follow the rows' order, they still give the values away"
         )
     warn(message)
+
+
+def _answered(survey: Survey, batch: pa.RecordBatch) -> tuple[pa.RecordBatch, Array]:
+    """The rows that have a value in their first column, and the items of those values."""
+    cell_type = survey.domain.cell_type
+    if not cell_type.keeps_missing:
+        batch = batch.filter(present(batch[0], keep_empty=cell_type is CellType.TEXT))
+    try:
+        return batch, survey.domain.items(batch[0])
+    except BadEntryError:
+        pass  # raised below, so that the value is in no traceback: those reach Spark's logs
+    fault, cure = survey.domain.requirement
+    raise HushcountError(
+        f"a value is {fault} (it is not shown, as Spark logs errors); filter such rows out, or {cure}"
+    )
+
+
+def _order_is_tied(values: DataFrame, survey: Survey) -> bool:
+    """Whether the order or the partitions of a frame of one column are tied to its values."""
+    text = survey.to_json()
+
+    def work(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        check = OrderChecks()
+        own = load_survey(text)
+        for batch in batches:
+            rows, items = _answered(own, batch)
+            check.see(own.domain.traits(items), rows[0])
+        yield pa.record_batch({"state": [check.to_bytes()]})
+
+    # The checks hold true counts, so they go straight to the driver and through no shuffle.
+    checks = values.coalesce(_MOST_CHECKS).mapInArrow(work, "state binary").collect()
+    total = OrderChecks()
+    for row in checks:
+        total.absorb(bytes(row.state))
+    return total.tied

@@ -12,11 +12,10 @@ import pyarrow.compute as pc
 from pyspark.sql import SparkSession, types
 
 from hushcount.base.errors import HushcountError, HushcountWarning, warn
-from hushcount.spark.frames import load_survey, task_count
+from hushcount.spark.dataframes import load_survey, task_count
 from hushcount.spark.pieces import FIELDS, as_columns, assemble, pieces_of, summed
-from hushcount.storage.fingerprints import Holders, Identity
-from hushcount.storage.folders import expand
-from hushcount.storage.load import add_files
+from hushcount.storage.folders import CountedFiles, Identity, expand
+from hushcount.storage.loading import add_files
 from hushcount.survey import Survey
 from hushcount.tally import Tally
 
@@ -86,11 +85,11 @@ def _held_files(notes_of_tasks: list[bytes]) -> frozenset[str]:
         identities += [Identity(**file | {"path": Path(file["path"])}) for file in notes["files"]]
         for message in notes["warnings"]:
             warn(message)
-    holders = Holders()
+    counted = CountedFiles()
     for identity in sorted(identities, key=lambda identity: identity.path):
         try:
-            holders.register(identity)
+            counted.register(identity)
         except HushcountError as error:
             raise HushcountError(f"{identity.path}: {error}") from None
-    holders.check_names()
-    return holders.files
+    counted.check_names()
+    return counted.files

@@ -20,9 +20,8 @@ from hushcount.ingest.model import Batch
 from hushcount.ingest.reader import TableReader
 from hushcount.mechanisms.forms import Form
 from hushcount.randomness import Source
-from hushcount.storage.order import OrderChecks
-from hushcount.storage.shuffling import Spool, deal_out, shuffled
-from hushcount.storage.store import ReportWriter, batch_rows, report_writer
+from hushcount.storage.order import OrderChecks, Spool, deal_out, shuffled
+from hushcount.storage.writing import ReportWriter, batch_rows, report_writer
 from hushcount.survey import Survey
 
 
@@ -50,7 +49,7 @@ def randomize_file(
     spool = Spool(path.parent, batch_rows(survey), Source.from_seed(seed, stream=1))
     unlisted = Unlisted(survey.domain)
     with report_writer(survey, path, seeded=seed is not None) as writer, closing(spool):
-        job = _Job(survey, writer, spool, Source.from_seed(seed), first_user, shuffle)
+        job = _RandomizingJob(survey, writer, spool, Source.from_seed(seed), first_user, shuffle)
 
         def add(group: list[tuple[Batch, Array]]) -> None:
             for batch, items in group:
@@ -75,7 +74,7 @@ def randomize_file(
     return job.totals
 
 
-class _Held:
+class _HeldUsers:
     """How many users hold each item, for users who are randomised only at the end."""
 
     def __init__(self) -> None:
@@ -101,7 +100,7 @@ class _Held:
             yield shuffled(np.repeat(self._items, taken, axis=0), source)
 
 
-class _Job:
+class _RandomizingJob:
     def __init__(
         self,
         survey: Survey,
@@ -111,13 +110,17 @@ class _Job:
         first_user: int | None,
         shuffle: bool | None,
     ) -> None:
-        self._survey, self._writer, self._spool, self._source = survey, writer, spool, source
-        self._first_user, self._next_user = first_user, first_user
+        self._survey = survey
+        self._writer = writer
+        self._spool = spool
+        self._source = source
+        self._first_user = first_user
+        self._next_user = first_user
         self._may_shuffle = shuffle is not False
         self._order = OrderChecks()
         # Users that we number must be shuffled first, or their numbers would show the order.
         self._numbered = None if first_user is None else np.zeros(survey.k, np.int64)
-        self.held = _Held()
+        self.held = _HeldUsers()
         self.totals = Totals(shuffled=shuffle is True)
 
     def add_rows(self, items: Array, values: object, users: Ints | None) -> None:

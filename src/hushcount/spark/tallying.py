@@ -8,16 +8,22 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from pyspark.errors import PySparkRuntimeError
-from pyspark.sql import DataFrame, SparkSession, types
+from pyspark.sql import Column, DataFrame, SparkSession, functions, types
 
 from hushcount.base.atomic import PathLike, as_path
 from hushcount.base.errors import HushcountError, TooFewError, check_integer, flag, quote, warn
+from hushcount.questions.vocabulary import CellType
 from hushcount.results.rows import HEADERS
-from hushcount.spark.frames import carried, load_survey, refusals
-from hushcount.spark.pieces import assemble
-from hushcount.spark.roles import by_role
-from hushcount.spark.scanning import count_pieces
+from hushcount.spark.dataframes import (
+    carried,
+    load_survey,
+    refusals,
+    warn_of_dead_files,
+    warn_of_lost_columns,
+)
+from hushcount.spark.pieces import assemble, count_pieces
 from hushcount.spark.whole_files import count_files
+from hushcount.storage.roles import SAMPLE_ROWS, WHOLE_TEXT, choose_columns, needs_sample
 from hushcount.survey import Survey, check_survey
 from hushcount.tally import Tally, overview
 
@@ -34,13 +40,24 @@ def tally(
 ) -> Tally:
     """The tally of a frame of reports or of tally rows; or, much faster, of a file or folder.
 
-    A path is counted in `session`, by default the active one. `tasks` defaults to its cores.
+    Args:
+        df: A frame of reports or of tally rows, or the path or URL of a file or folder of them.
+        survey: The survey that they belong to.
+        tasks: How many tasks count at once. By default, the cluster's cores.
+        session: The session in which a path is counted. By default, the active one.
+
+    >>> from hushcount.spark import randomize
+    >>> survey = Survey(["cat", "dog"], epsilon=1)
+    >>> visits = spark.createDataFrame([("cat",), ("dog",)], "pet string")
+    >>> _ = randomize(visits, survey, "pet", folder)
+    >>> tally(folder, survey).n
+    2
     """
     _check(survey)
     with refusals():
         if isinstance(df, str | os.PathLike):
             return _tally_of_path(session or _active_session(), df, survey, tasks)
-        pieces = count_pieces(by_role(df, survey, {}), survey, [], tasks)
+        pieces = count_pieces(_by_role(df, survey, {}), survey, [], tasks)
         return assemble(survey, pieces.toArrow())
 
 
@@ -83,11 +100,27 @@ def estimate(
 ) -> DataFrame:
     """A lazy frame of the columns `by`, then value, count, stderr, low, high and the group's n.
 
-    Each group is decoded on an executor. `top` keeps its largest counts; `values` names the only
-    ones to estimate. A survey of strings needs `values`, or else discovers the common ones.
-    `question` and `where` are those of `Tally.estimate`. A group too small for them has no rows.
-    With `shares` or `population`, the column `share` takes the place of `count`.
-    If the frame has the column `seeded`, so has the result: true if any row of the group is.
+    Each group is decoded on an executor. If the frame has the column `seeded`, so has the result:
+    true if any row of the group is.
+
+    Args:
+        df: A frame of reports or of tally rows.
+        survey: The survey that they belong to.
+        by: The flat columns to group by, such as a day.
+        top: How many of each group's largest counts to keep. By default, all.
+        values: The only values to estimate. Without them, a survey of strings discovers the common ones.
+        question: As in `Tally.estimate`.
+        where: As in `Tally.estimate`. A group too small for `question` and `where` has no rows.
+        shares: Whether to give the column `share` in place of `count`.
+        population: Whether to give shares of the population that the users were drawn from.
+        tasks: How many tasks count at once. By default, the cluster's cores.
+
+    >>> from hushcount.spark import randomize
+    >>> survey = Survey(["cat", "dog"], epsilon=1)
+    >>> visits = spark.createDataFrame([(1, "cat"), (2, "dog")], "day long, pet string")
+    >>> _ = randomize(visits, survey, "pet", folder, keep=["day"])
+    >>> estimate(spark.read.parquet(folder), survey, by=["day"]).columns
+    ['day', 'value', 'count', 'stderr', 'low', 'high', 'n']
     """
     _check(survey)
     population = flag("population", population)
@@ -99,9 +132,11 @@ def estimate(
                 f"the column {quote(name)} is nested; select its parts as columns, and group by those"
             )
     most = None if top is None else check_integer("top", top, 1, 2**62)
-    chosen = None if values is None else [values] if isinstance(values, str) else list(values)
+    if isinstance(values, str):
+        values = [values]
+    chosen = None if values is None else list(values)
     with refusals():
-        rows = by_role(df, survey, keys)
+        rows = _by_role(df, survey, keys)
     marked = "seeded" in rows.columns
     text = survey.to_json()
 
@@ -118,8 +153,9 @@ def estimate(
         return table
 
     shape = results(_example(survey), 1).schema
-    for name in keys.keys() & set(shape.names):
-        raise HushcountError(f"the column {quote(name)} cannot be carried beside the results")
+    for name in keys:
+        if name in shape.names:
+            raise HushcountError(f"the column {quote(name)} cannot be carried beside the results")
     kinds = {
         pa.string(): types.StringType(),
         pa.int64(): types.LongType(),
@@ -159,8 +195,9 @@ def _with_large_text(table: pa.Table) -> pa.Table:
 
 def _example(survey: Survey) -> Tally:
     """A tally that shows the columns of a result. With Questions, no slice of it is too small."""
-    tally, mechanism = Tally(survey), survey.mechanism
-    if survey.domain.parts:
+    tally = Tally(survey)
+    mechanism = survey.mechanism
+    if survey.domain.cell_type is CellType.ROW:
         tally.add(
             np.arange(mechanism.counters),
             counts=np.full(mechanism.counters, 2**39 // mechanism.counters),
@@ -169,3 +206,41 @@ def _example(survey: Survey) -> Tally:
     users = [0] if mechanism.public_coin else None
     tally.add(survey.randomize(survey.domain.examples()[:1], users=users), users=users)
     return tally
+
+
+def _by_role(df: DataFrame, survey: Survey, keys: dict[str, types.StructField]) -> DataFrame:
+    """The keys under their plain names, then `survey`, then the other columns that play a role."""
+    names = df.columns
+    # By position, because Spark cannot tell apart names that differ only in case.
+    plain = df.toDF(*(f"_{place}" for place in range(len(names))))
+    roles = choose_columns(survey, _sample(survey, plain, names, keys), keys)
+    warn_of_dead_files(df)
+    warn_of_lost_columns(df, [*roles, *keys])
+    chosen = {key.name: name for name, key in keys.items()} | roles
+    return plain.select(*(plain[names.index(name)].alias(new) for new, name in chosen.items()))
+
+
+def _sample(
+    survey: Survey, plain: DataFrame, names: list[str], keys: dict[str, types.StructField]
+) -> pa.Table:
+    """The first rows, or none if the columns' names settle everything."""
+    rows = plain.select(*(_comparable(field).alias(field.name) for field in plain.schema))
+    empty = rows.limit(0).toArrow().rename_columns(names)
+    if not needs_sample(survey, empty.schema, keys):
+        return empty
+    # One task stops at the limit; many would each read that much, and shuffle it.
+    return rows.coalesce(1).limit(SAMPLE_ROWS).toArrow().rename_columns(names)
+
+
+def _comparable(field: types.StructField) -> Column:
+    """Numbers, digits and flags as they are. Of the rest, it matters only which rows are equal."""
+    column = functions.col(field.name)
+    if isinstance(field.dataType, types.NumericType | types.BooleanType):
+        return column
+    if isinstance(field.dataType, types.BinaryType):
+        return functions.md5(column).cast("binary")
+    if isinstance(field.dataType, types.StringType | types.VarcharType | types.CharType):
+        return functions.when(column.rlike(WHOLE_TEXT), column).otherwise(functions.md5(column))
+    if isinstance(field.dataType, types.AtomicType):
+        return functions.md5(column.cast("string")).cast("binary")
+    return functions.lit("").cast("binary")
