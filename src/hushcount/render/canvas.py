@@ -1,12 +1,13 @@
-"""What all charts share: their look, and how they are saved."""
+"""What all charts share: their look, fonts for labels in any script, and how they are saved."""
 
+import unicodedata
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from textwrap import wrap
 from typing import Any, BinaryIO
 
-from matplotlib import rc_context
+from matplotlib import font_manager, rc_context
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -15,11 +16,12 @@ from matplotlib.ticker import MaxNLocator
 from hushcount.base.atomic import atomic
 from hushcount.base.errors import HushcountError
 from hushcount.base.text import printable
-from hushcount.render.fonts import legible
-from hushcount.results.result import Result
-from hushcount.results.units import Unit
+from hushcount.results.estimate import Unit
 
-BLUE, GREY, ORANGE = "#2a6fb0", "#b9c0c8", "#d9730d"
+BLUE = "#2a6fb0"
+GREY = "#b9c0c8"
+ORANGE = "#d9730d"
+_DEFAULT_FONT = "DejaVu Sans"  # ships with Matplotlib
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # so that text stays text
 
 
@@ -54,13 +56,6 @@ def set_unit(axis: Axis, unit: Unit) -> None:
     axis.set_major_formatter(tick)
     axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axis.grid(color="#e8e8e8")
-
-
-def heading(result: Result) -> str:
-    """The survey's name and the reports, and below them what the intervals cover."""
-    names = [printable(name, 60) for name in (result.survey.name, result.subject.topic) if name]
-    caption = result.caption.replace("; intervals", "\nIntervals")
-    return ": ".join([*names, caption])
 
 
 def set_footnote(axes: Axes, remarks: list[str], vector: bool) -> None:
@@ -103,3 +98,38 @@ def save(axes: Axes, path: Path) -> None:
     kind = picture_format(path)
     with atomic(path) as file:
         render(axes, file, kind)
+
+
+def legible(texts: list[str], vector: bool) -> tuple[list[str], list[str]]:
+    """(the texts, font families that can draw them).
+
+    Where no font has a character, a picture shows its escape rather than an empty box.
+    """
+    missing = {c for text in texts for c in text if unicodedata.category(c) != "Cf"}
+    families = []
+    for name in _font_names():
+        if not missing:
+            break
+        try:
+            path = font_manager.findfont(font_manager.FontProperties(family=[name]))
+            glyphs = font_manager.get_font(path).get_charmap()
+        except (OSError, RuntimeError):
+            continue
+        covered = {c for c in missing if ord(c) in glyphs}
+        if covered:
+            families.append(name)
+            missing -= covered
+    if not vector:
+        texts = ["".join(ascii(c)[1:-1] if c in missing else c for c in text) for text in texts]
+    return texts, [*families, "sans-serif"]
+
+
+def _font_names() -> list[str]:
+    """The installed regular fonts: the default first, and then those without serifs."""
+    names = []
+    for font in font_manager.fontManager.ttflist:
+        # Placeholders, TeX's own encodings, and bitmaps.
+        is_unfit = font.name.startswith(("Last Resort", "cm")) or "Color" in font.name
+        if font.style == "normal" and font.weight == 400 and not is_unfit:
+            names.append(font.name)
+    return sorted(names, key=lambda name: (name != _DEFAULT_FONT, "Sans" not in name))

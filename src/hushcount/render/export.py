@@ -1,6 +1,9 @@
 """Writes a result in the format that a file name asks for."""
 
 import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,18 +19,23 @@ from hushcount.base.atomic import PARQUET_MARK, atomic
 from hushcount.base.errors import HushcountError, probability
 from hushcount.base.text import FORMULA
 from hushcount.base.textlist import first_bytes
+from hushcount.results.operations import facts
 from hushcount.results.result import Result
 
-SUFFIXES = (".csv", ".json", ".parquet", ".html", ".png", ".svg")
 _PLAIN_STARTS = np.array([bytes([byte]).isalnum() for byte in range(256)])  # of no formula
 _RESULT_STARTS = (b'{"survey": "', b"<!doctype html>", b"<?xml", b"\x89PNG")
 
 
 def write_json(result: Result, file: BinaryIO, level: float = 0.95) -> None:
+    """One object: the facts, and then `rows`, which are written a batch at a time."""
     table = result.to_arrow(level)
-    file.write(f'{json.dumps(result.facts(level))[:-1]}, "rows": ['.encode())
+    unclosed = json.dumps(facts(result, level)).removesuffix("}")
+    file.write(f'{unclosed}, "rows": ['.encode())
     for index, batch in enumerate(table.to_batches(2**16)):
-        file.write((", " * bool(index) + json.dumps(batch.to_pylist())[1:-1]).encode())
+        if index:
+            file.write(b", ")
+        without_brackets = json.dumps(batch.to_pylist())[1:-1]
+        file.write(without_brackets.encode())
     file.write(b"]}\n")
 
 
@@ -56,11 +64,52 @@ def write_csv(table: pa.Table, file: BinaryIO, guard: bool) -> None:
         file.write(text)
 
 
+@dataclass(frozen=True)
+class ExportSettings:
+    level: float  # of the intervals
+    guard: bool  # whether labels in a CSV file that look like formulas get a leading apostrophe
+
+
+def _csv(result: Result, file: BinaryIO, settings: ExportSettings) -> None:
+    write_csv(result.to_arrow(settings.level), file, settings.guard)
+
+
+def _json(result: Result, file: BinaryIO, settings: ExportSettings) -> None:
+    write_json(result, file, settings.level)
+
+
+def _parquet(result: Result, file: BinaryIO, settings: ExportSettings) -> None:
+    notes = {"hushcount.estimate": json.dumps(facts(result, settings.level))}
+    table = result.to_arrow(settings.level).replace_schema_metadata(notes)
+    pyarrow.parquet.write_table(table, file)
+
+
+def _html(result: Result, file: BinaryIO, settings: ExportSettings) -> None:
+    from hushcount.render.page import page
+
+    file.write(page(result, settings.level).encode())
+
+
+def _picture(kind: str, result: Result, file: BinaryIO, settings: ExportSettings) -> None:
+    from hushcount.render import canvas, charts  # Matplotlib is slow to import
+
+    axes = charts.picture(result, settings.level, vector=kind == "svg")
+    canvas.render(axes, file, kind)
+
+
+FORMATS: dict[str, Callable[[Result, BinaryIO, ExportSettings], None]] = {
+    ".csv": _csv,
+    ".json": _json,
+    ".parquet": _parquet,
+    ".html": _html,
+    ".png": partial(_picture, "png"),
+    ".svg": partial(_picture, "svg"),
+}
+
+
 def check_suffix(path: Path) -> None:
-    if path.suffix.lower() not in SUFFIXES:
-        raise HushcountError(
-            f"cannot tell what to write to {path}; end it in {', '.join(SUFFIXES)}"
-        )
+    if path.suffix.lower() not in FORMATS:
+        raise HushcountError(f"cannot tell what to write to {path}; end it in {', '.join(FORMATS)}")
 
 
 def _is_result(path: Path) -> bool:
@@ -76,23 +125,8 @@ def _is_result(path: Path) -> bool:
 
 
 def export(result: Result, path: Path, level: float = 0.95, guard: bool = True) -> None:
-    """With `guard`, labels in a CSV file that look like formulas get a leading apostrophe."""
     check_suffix(path)
-    level = probability("level", level)
-    kind = path.suffix.lower()[1:]
+    write = FORMATS[path.suffix.lower()]
+    settings = ExportSettings(probability("level", level), guard)
     with atomic(path, keep=lambda old: not _is_result(old)) as file:
-        if kind == "csv":
-            write_csv(result.to_arrow(level), file, guard)
-        elif kind == "json":
-            write_json(result, file, level)
-        elif kind == "parquet":
-            notes = {"hushcount.estimate": json.dumps(result.facts(level))}
-            pyarrow.parquet.write_table(result.to_arrow(level).replace_schema_metadata(notes), file)
-        elif kind == "html":
-            from hushcount.render.page import page
-
-            file.write(page(result, level).encode())
-        else:
-            from hushcount.render.canvas import render
-
-            render(result.picture(level, vector=kind == "svg"), file, kind)
+        write(result, file, settings)

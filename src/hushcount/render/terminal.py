@@ -6,20 +6,27 @@ from decimal import ROUND_CEILING, Context
 from html import escape
 from textwrap import fill
 
-from hushcount.base.text import for_stream, printable, spelled_out
-from hushcount.render.shortening import shortened
-from hushcount.results.rows import ERRORS, Rows
+from hushcount.base.text import for_stream, plus_minus, printable, spelled_out
+from hushcount.render.drawings import Curve, MeanMark, Panels, drawing_of
+from hushcount.render.wording import caption, column_names, shortened
+from hushcount.results.distribution import OfNumber
+from hushcount.results.operations import rows_of, subject_of, summary_of
+from hushcount.results.result import Result
+from hushcount.results.rows import RowResult
 
 _WIDEST = 48
+# These classes stop a notebook's MathJax from reading $x$ as a formula.
+_NO_MATHS = 'class="tex2jax_ignore mathjax_ignore"'
 
 
 def _width(text: str) -> int:
-    return sum(
-        0
-        if unicodedata.category(c) in ("Mn", "Me", "Cf")
-        else 1 + (unicodedata.east_asian_width(c) in "WF")
-        for c in text
-    )
+    """In a terminal's columns. Combining marks and format characters take none."""
+    width = 0
+    for character in text:
+        if unicodedata.category(character) not in ("Mn", "Me", "Cf"):
+            is_wide = unicodedata.east_asian_width(character) in ("W", "F")
+            width += 2 if is_wide else 1
+    return width
 
 
 def table(
@@ -47,9 +54,9 @@ def figure(value: float) -> str:
 def size(count: float) -> str:
     """A number of bytes."""
     power = min(len(f"{count:.0f}") - 1, 14) // 3
-    return f"{count / 1000**power:.3g} {('B', 'kB', 'MB', 'GB', 'TB')[power]}".replace(
-        "1e+03", "1,000"
-    )
+    number = f"{count / 1000**power:.3g}".replace("1e+03", "1,000")
+    unit = ("B", "kB", "MB", "GB", "TB")[power]
+    return f"{number} {unit}"
 
 
 def rounded_up(value: float) -> str:
@@ -57,42 +64,86 @@ def rounded_up(value: float) -> str:
     return f"{float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(repr(value))):g}"
 
 
-def _preview(result: Rows, most: int, level: float, width: int) -> tuple[list[list[str]], str]:
-    """(the header and the rows, a footer). A long result shows its largest figures."""
-    shown = result if len(result) <= most else result.top(most)
-    labels = shortened(shown.all_labels.texts(shown.rows), width)
-    lines = [["value", result.unit.column, *([] if result.biased else ERRORS)]]
-    for label, figure in zip(labels, shown.listed(level), strict=True):
-        lines.append([label, *result.unit.cells(*figure)])
-    part = "" if shown is result else f"the largest {most:,} of "
+def result_text(result: Result, most: int = 20, level: float = 0.95) -> str:
+    """For a terminal, in about `most` rows."""
+    drawing = drawing_of(result)
+    if isinstance(drawing, Panels):
+        return "\n\n".join(result_text(part, most, level) for part in drawing.parts)
+    if isinstance(drawing, MeanMark):
+        return _framed(result, _summary_table(result, level), f"from {caption(result)}")
+    if isinstance(drawing, Curve):
+        return _number_text(drawing.result, most, level)
+    return _rows_text(drawing.result, most, level)
+
+
+def _framed(result: Result, body: str, footer: str) -> str:
+    """With its question above, and the footer and its remarks below."""
+    lines = []
+    topic = subject_of(result).topic
+    if topic is not None:
+        lines.append(_plain(topic))
+    lines += [body, f"({spelled_out(footer)})"]
+    lines += [fill(_plain(remark), 100) for remark in result.remarks]
+    return "\n".join(lines)
+
+
+def _plain(text: str) -> str:
+    return for_stream(spelled_out(printable(text)))
+
+
+def _summary_table(result: Result, level: float) -> str:
+    summary = summary_of(result)
+    rows = [(name, plus_minus(estimate.phrase(level))) for name, estimate in summary.items()]
+    return table(("figure", f"estimate, with its {100 * level:g}% interval"), rows, (0, 1))
+
+
+def _number_text(result: RowResult, most: int, level: float) -> str:
+    summary = _summary_table(result, level)
+    if len(result) <= most:
+        return f"{_rows_text(result, most, level)}\n\n{summary}"
+    return _framed(result, summary, f"{len(result):,} bins, from {caption(result)}")
+
+
+def _rows_text(result: RowResult, most: int, level: float) -> str:
+    header = column_names(rows_of(result))
+    cells = _cells(result, most, level, _WIDEST)
+    return _framed(result, table(header, cells), _footer(result, most))
+
+
+def _cells(result: RowResult, most: int, level: float, width: int) -> list[list[str]]:
+    """A long result shows its largest figures."""
+    rows = rows_of(result)
+    if len(rows) > most:
+        rows = rows.top(most)
+    labels = shortened(rows.texts(), width)
+    listed = zip(labels, rows.listed(level), strict=True)
+    return [[label, *rows.unit.cells(*figure)] for label, figure in listed]
+
+
+def _footer(result: RowResult, most: int) -> str:
+    part = f"the largest {most:,} of " if len(result) > most else ""
     items = "item" if len(result) == 1 else "items"
-    return lines, f"{part}{len(result):,} {items}, from {result.caption}"
+    return f"{part}{len(result):,} {items}, from {caption(result)}"
 
 
-def remarks_text(remarks: Iterable[str]) -> list[str]:
-    return [fill(for_stream(spelled_out(printable(remark))), 100) for remark in remarks]
+def notebook_html(result: Result) -> str | None:
+    """None leaves the notebook to show the result's text."""
+    drawing = drawing_of(result)
+    if isinstance(drawing, MeanMark):
+        return None
+    if isinstance(drawing, Panels) or isinstance(result, OfNumber):
+        return f"<pre {_NO_MATHS}>{escape(result_text(result))}</pre>"
+    return _rows_html(drawing.result)
 
 
-def rows_text(result: Rows, most: int, level: float) -> str:
-    (header, *rows), footer = _preview(result, most, level, _WIDEST)
-    lines = [table(header, rows), f"({spelled_out(footer)})", *remarks_text(result.remarks)]
-    return "\n".join([*topic_text(result.subject.topic), *lines])
-
-
-def topic_text(topic: str | None) -> list[str]:
-    return [] if topic is None else [for_stream(spelled_out(printable(topic)))]
-
-
-def rows_html(result: Rows) -> str:
-    (header, *rows), footer = _preview(result, 20, 0.95, 80)
-
+def _rows_html(result: RowResult) -> str:
     def line(tag: str, cells: Sequence[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-    body = "".join(line("td", row) for row in rows)
-    below = "".join(f"<p>{escape(printable(text))}</p>" for text in (footer, *result.remarks))
-    # The classes stop a notebook's MathJax from reading $x$ as a formula.
+    head = line("th", column_names(rows_of(result)))
+    body = "".join(line("td", row) for row in _cells(result, 20, 0.95, 80))
+    notes = [_footer(result, 20), *result.remarks]
+    below = "".join(f"<p>{escape(printable(note))}</p>" for note in notes)
     return (
-        '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>{below}</div>"
+        f"<div {_NO_MATHS}><table><thead>{head}</thead><tbody>{body}</tbody></table>{below}</div>"
     )

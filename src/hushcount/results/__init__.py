@@ -1,1 +1,5 @@
-"""Results as plain data, and each way to show them: terminal, chart, page and file."""
+"""Results: figures and their errors. `render` shows and saves them.
+
+The public members of a result are those that a user needs. The others start with an underscore and
+are shared within this folder. All other folders reach them through `operations`.
+"""

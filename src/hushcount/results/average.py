@@ -1,24 +1,16 @@
 """The result of `Mean`."""
 
-from collections.abc import Callable
-from copy import copy
 from dataclasses import dataclass
 from math import sqrt
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING
 
-from hushcount.base.errors import HushcountError, TooFewError, flag
-from hushcount.base.text import printable, spelled_out
-from hushcount.render import terminal
-from hushcount.results.estimate import Estimate
+from hushcount.base.errors import TooFewError, flag
+from hushcount.results.estimate import Estimate, Summary
 from hushcount.results.ratios import FEW_NUMBERS
-from hushcount.results.result import Result, Section
-from hushcount.results.shown import Saved
-from hushcount.results.subject import Subject
-from hushcount.results.summary import Figures, Summary, summary_facts, summary_pairs, summary_text
+from hushcount.results.result import Result, Subject
 
 if TYPE_CHECKING:
     import pyarrow as pa
-    from matplotlib.axes import Axes
 
 _TOO_FEW = "too few reports with a number to tell their mean from noise"
 
@@ -33,7 +25,18 @@ class Ratio:
     is_borderline: bool  # whether the users who gave a number only just stand clear of the noise
 
 
-class Average(Saved):
+class Average(Result):
+    """The mean of the users' numbers, as `Tally.estimate` returns it for a survey of a `Mean`.
+
+    >>> from hushcount import Mean, Survey, Tally
+    >>> survey = Survey(Mean(0, 100), epsilon=8)
+    >>> tally = Tally(survey)
+    >>> tally.add(survey.randomize([35] * 5000, seed=0))
+    >>> average = tally.estimate()
+    >>> round(average.mean().value)
+    35
+    """
+
     def __init__(
         self,
         subject: Subject,
@@ -43,19 +46,35 @@ class Average(Saved):
         missing: Estimate | None,
     ) -> None:
         super().__init__(subject)
-        self._low, self._high = low, high
-        self._ratio, self._missing = ratio, missing
+        self._low = low
+        self._high = high
+        self._ratio = ratio
+        self._missing = missing
+        self._population = False
 
-    def _known(self) -> Ratio:
-        if self._ratio is None:
-            raise TooFewError(f"there are {_TOO_FEW}; collect more")
-        return self._ratio
+    @property
+    def population(self) -> bool:
+        """Whether the errors in its tables include that of sampling the users."""
+        return self._population
 
     def mean(self, *, population: bool = False) -> Estimate:
-        """Of the users who gave a number."""
-        ratio, span = self._known(), self._high - self._low
-        variance = ratio.population_variance if flag("population", population) else ratio.variance
-        return Estimate(self._low + span * ratio.mean, span * sqrt(variance), bool(population))
+        """Of the users who gave a number.
+
+        Args:
+            population: Include the error of sampling these users from a larger population.
+
+        >>> from hushcount import Mean, Survey, Tally
+        >>> tally = Tally(Survey(Mean(0, 100), epsilon=8))
+        >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
+        >>> tally.estimate().mean(population=True).population
+        True
+        """
+        if self._ratio is None:
+            raise TooFewError(f"there are {_TOO_FEW}; collect more")
+        population = flag("population", population)
+        variance = self._ratio.population_variance if population else self._ratio.variance
+        span = self._high - self._low
+        return Estimate(self._low + span * self._ratio.mean, span * sqrt(variance), population)
 
     @property
     def missing(self) -> Estimate:
@@ -63,13 +82,6 @@ class Average(Saved):
         if self._missing is None:
             raise TooFewError("there are too few reports to tell a count from noise; collect more")
         return self._missing
-
-    def figures_of(self, wanted: Figures, population: bool) -> Summary:
-        if wanted.quantiles or wanted.limits:
-            raise HushcountError(
-                "a survey of a Mean has no quantiles; for those, collect with Numbers"
-            )
-        return {"mean": self.mean(population=population)}
 
     def _summary(self) -> Summary:
         summary = {}
@@ -81,6 +93,7 @@ class Average(Saved):
 
     @property
     def remarks(self) -> list[str]:
+        """Sentences that a reader needs beside the figures."""
         remarks = [f"Values beyond {self._low:g} and {self._high:g} count as those ends."]
         if self._ratio is None:
             remarks.append(f"There are {_TOO_FEW}.")
@@ -88,53 +101,29 @@ class Average(Saved):
             remarks.append(FEW_NUMBERS)
         return remarks + super().remarks
 
-    def top(self, m: int = 10) -> Self:
-        return self
-
-    def of_population(self) -> Self:
-        sampled = copy(self)
-        sampled.population = True
-        return sampled
-
-    def mapped(self, step: Callable[[Any], Result]) -> Result:
-        raise HushcountError("a survey of a Mean has no counts; for those, collect with Numbers")
-
-    def facts(self, level: float) -> dict[str, Any]:
-        return super().facts(level) | {"summary": summary_facts(self._summary(), level)}
-
     def to_arrow(self, level: float = 0.95) -> "pa.Table":
-        """The columns value, estimate, stderr, low and high."""
+        """The columns value, estimate, stderr, low and high.
+
+        Args:
+            level: That of the intervals.
+
+        >>> from hushcount import Mean, Survey, Tally
+        >>> tally = Tally(Survey(Mean(0, 100), epsilon=8))
+        >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
+        >>> tally.estimate().to_arrow()["value"].to_pylist()
+        ['mean', 'users with no value']
+        """
         import pyarrow as pa
 
-        facts = summary_facts(self._summary(), level)
-        columns = {"value": pa.array(facts, pa.string())}
-        for name in ("value", "stderr", "low", "high"):
-            figures = pa.array([each[name] for each in facts.values()], pa.float64())
-            columns["estimate" if name == "value" else name] = figures
-        return pa.table(columns)
-
-    def text(self, most: int, level: float) -> str:
-        lines = [summary_text(self._summary(), level), f"(from {spelled_out(self.caption)})"]
-        return "\n".join([*lines, *terminal.remarks_text(self.remarks)])
-
-    def sections(self, most: int, level: float) -> list[Section]:
-        summary = summary_pairs(self._summary(), level)
-        chart = {
-            "kind": "summary",
-            "summary": summary,
-            "key": f"Intervals are at {100 * level:g}%.",
+        summary = self._summary()
+        intervals = [estimate.interval(level) for estimate in summary.values()]
+        figures = {
+            "estimate": [estimate.value for estimate in summary.values()],
+            "stderr": [estimate.stderr for estimate in summary.values()],
+            "low": [low for low, _ in intervals],
+            "high": [high for _, high in intervals],
         }
-        return [{"title": "Mean", "chart": chart, "remarks": list(map(printable, self.remarks))}]
-
-    def picture(self, level: float, vector: bool) -> "Axes":
-        from hushcount.render import canvas
-
-        mean = self.mean(population=self.population)
-        low, high = mean.interval(level)
-        axes = canvas.new_axes(8, 2)
-        axes.errorbar(mean.value, 0, xerr=(high - low) / 2, fmt="o", color=canvas.BLUE, capsize=5)
-        axes.set(yticks=[], xlim=(min(low, self._low), max(high, self._high)))
-        axes.set_xlabel(f"mean: {mean.phrase(level)}, at {100 * level:g}%")
-        axes.spines["left"].set_visible(False)
-        canvas.set_title(axes, canvas.heading(self), vector)
-        return axes
+        columns = {"value": pa.array(list(summary), pa.string())}
+        for name, column in figures.items():
+            columns[name] = pa.array(column, pa.float64())
+        return pa.table(columns)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -10,11 +10,11 @@ from hushcount.base.arrays import Array, Flags, Floats, Ints
 from hushcount.base.errors import HushcountError, probability, quote, warn
 from hushcount.mechanisms.estimates import tail
 from hushcount.results import denoise
-from hushcount.results.histogram import Histogram
-from hushcount.results.intervals import ContinuityCorrection
+from hushcount.results.estimate import CHANGE, ContinuityCorrection
+from hushcount.results.histogram import Histogram, Shares
 from hushcount.results.labels import OTHER, Chosen, key_of
-from hushcount.results.shares import Shares, SharesOfCounts
-from hushcount.results.units import CHANGE
+from hushcount.results.rows import Rows
+from hushcount.results.variances import ErrorModel
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -25,8 +25,19 @@ _NAMED = 5  # labels, in a remark
 def change(before: Histogram, after: Histogram, *, population: bool = True) -> "Change":
     """Each label's share after, less its share before. The reports are taken to be independent.
 
-    By default the two sets of users are samples of a population, and it is the population's
-    change that the intervals cover. With `population=False` it is the change among these users.
+    Args:
+        before: The earlier counts, as `Tally.estimate` returns them.
+        after: The later ones. Labels are matched by their text, so the surveys may differ.
+        population: By default the two sets of users are samples of a population, and it is the
+            population's change that the intervals cover. If False, the change among these users.
+
+    >>> from hushcount import Survey, Tally
+    >>> survey = Survey(["yes", "no"], epsilon=1)
+    >>> may, june = Tally(survey), Tally(survey)
+    >>> may.add([0, 1], counts=[700, 300])
+    >>> june.add([0, 1], counts=[500, 500])
+    >>> change(may.estimate(), june.estimate(), population=False)["yes"]
+    -43.3% ± 8.4% (95%, these users)
     """
     for name, histogram in (("before", before), ("after", after)):
         if not isinstance(histogram, Histogram):
@@ -41,91 +52,123 @@ def change(before: Histogram, after: Histogram, *, population: bool = True) -> "
             )
         if not histogram.n:
             raise HushcountError(f"the tally of {name} is empty, so it has no shares")
-    if before.subject.sources & after.subject.sources:
+    if before._subject.sources & after._subject.sources:
         warn("before and after hold some of the same reports, so the intervals do not hold")
     return Change(before.shares(population=population), after.shares(population=population))
 
 
-class Change(Shares):
-    """`only_before` and `only_after` are the labels that were left out, as one side lacks them."""
+class _ChangeErrors(ErrorModel):
+    """Of the differences between two sets of shares whose rows match."""
 
-    unit = CHANGE
-
-    def __init__(self, before: SharesOfCounts, after: SharesOfCounts) -> None:
-        earlier, later = _matched(before, after)
-        self.only_before, self.only_after = _left_out(before, earlier), _left_out(after, later)
-        self._other_differs = OTHER in before and OTHER in after and _lists_differ(before, after)
-        if self._other_differs:
-            kept = before.select(earlier).labels != OTHER
-            earlier, later = earlier[kept], later[kept]
-        if not len(earlier):
-            raise HushcountError("before and after have no label in common")
-        self._before, self._after = before.select(earlier), after.select(later)
-        super().__init__(
-            replace(after.subject, seeded=before.seeded or after.seeded),
-            Chosen(after.all_labels, self._after.rows),
-            self._after.figures - self._before.figures,
-        )
+    def __init__(self, before: Shares, after: Shares) -> None:
+        self._sides = before, after
         self.population = after.population
-
-    @property
-    def _sides(self) -> tuple[SharesOfCounts, SharesOfCounts]:
-        return self._before, self._after
+        self.shares_noise = after.survey.remember and before.survey.id == after.survey.id
 
     def variance(self, rows: Ints) -> Floats:
-        before, after = (side.variance(side.rows[rows]) for side in self._sides)
-        return self._of_difference(before, after)
-
-    @property
-    def _shares_noise(self) -> bool:
-        return self.survey.remember and self._before.survey.id == self.survey.id
+        before, after = (side._rows for side in self._sides)
+        return self._of_difference(
+            before.errors.variance(before.places[rows]), after.errors.variance(after.places[rows])
+        )
 
     def _of_difference(self, before: Floats, after: Floats) -> Floats:
-        """Whatever their correlation, two errors add up to at most their sum."""
-        return (np.sqrt(before) + np.sqrt(after)) ** 2 if self._shares_noise else before + after
+        if self.shares_noise:
+            # Whatever their correlation, two errors add up to at most their sum.
+            return (np.sqrt(before) + np.sqrt(after)) ** 2
+        return before + after
 
     @property
     def continuity(self) -> ContinuityCorrection:
-        return ContinuityCorrection(max(side.continuity.step for side in self._sides))
+        return ContinuityCorrection(max(side._share_errors.continuity.step for side in self._sides))
 
     @cached_property
     def _p_values(self) -> Floats:
         """Two-sided. If nothing changed, both sides have the variance of their common share."""
         before, after = self._sides
-        common = np.average([before.figures, after.figures], 0, [before.base, after.base])
-        if_same = self._of_difference(*(s.variance_at(s.rows, common) for s in self._sides))
+        users = [side._share_errors.users for side in self._sides]
+        common = np.average([before.shares, after.shares], axis=0, weights=users)
+        if_same = self._of_difference(
+            before._share_errors.variance_at(before._rows.places, common),
+            after._share_errors.variance_at(after._rows.places, common),
+        )
         variance = np.maximum(if_same, self.variance(np.arange(len(common))))
-        return 2 * tail(np.abs(self.all_figures), variance, self.continuity.step)
+        return 2 * tail(np.abs(after.shares - before.shares), variance, self.continuity.step)
 
-    def _clear(self, fdr: float) -> Flags:
+    def clear(self, fdr: float) -> Flags:
+        """Which of all the changes stand clear of the noise."""
         # Rows that were picked for their size, as by `top`, were picked from all the others.
-        tested = min(side.estimates.tested for side in self._sides)
+        tested = min(side._share_errors.counts.estimates.tested for side in self._sides)
         unseen = np.ones(max(tested - len(self._p_values), 0))
-        return denoise.discoveries(np.concatenate([self._p_values, unseen]), fdr)[self.rows]
+        return denoise.discoveries(np.concatenate([self._p_values, unseen]), fdr)
+
+    def doubtful(self, rows: Ints, figures: Floats) -> Flags:
+        return ~self.clear(0.05)[rows]
+
+
+class Change(Shares):
+    """Differences of shares, as `change` returns them. Its `top` goes by size, up or down.
+
+    >>> from hushcount import Survey, Tally
+    >>> survey = Survey(["yes", "no"], epsilon=1)
+    >>> may, june = Tally(survey), Tally(survey)
+    >>> may.add([0, 1], counts=[700, 300])
+    >>> june.add([0, 1], counts=[500, 500])
+    >>> change(may.estimate(), june.estimate()).shares.round(2).tolist()
+    [-0.43, 0.43]
+    """
+
+    def __init__(self, before: Shares, after: Shares) -> None:
+        earlier, later = _matched(before, after)
+        self._only_before = _left_out(before._rows, earlier)
+        self._only_after = _left_out(after._rows, later)
+        self._other_differs = OTHER in before and OTHER in after and _lists_differ(before, after)
+        if self._other_differs:
+            kept = before._rows.select(earlier).labels != OTHER
+            earlier = earlier[kept]
+            later = later[kept]
+        if not len(earlier):
+            raise HushcountError("before and after have no label in common")
+
+        self._before = before._with_rows(before._rows.select(earlier))
+        self._after = after._with_rows(after._rows.select(later))
+        self._errors = _ChangeErrors(self._before, self._after)
+        subject = replace(after._subject, seeded=before.seeded or after.seeded)
+        labels = Chosen(after._rows.all_labels, self._after._rows.places)
+        differences = self._after.shares - self._before.shares
+        super().__init__(subject, Rows(labels, differences, CHANGE, self._errors))
 
     @property
-    def doubtful(self) -> Flags:
-        return ~self._clear(0.05)
+    def only_before(self) -> Array:
+        """The labels that were left out, since `after` lacks them."""
+        return self._only_before
+
+    @property
+    def only_after(self) -> Array:
+        """The labels that were left out, since `before` lacks them."""
+        return self._only_after
 
     def significant(self, fdr: float = 0.05) -> Self:
         """The changes that stand clear of the noise, largest first.
 
-        On average, at most the share `fdr` of them are labels that did not change.
-        """
-        kept = self.select(np.flatnonzero(self._clear(probability("fdr", fdr))))
-        return kept.top(len(kept))
+        Args:
+            fdr: On average, at most this share of them are labels that did not change.
 
-    @property
-    def source(self) -> str:
-        before, after = self._sides
-        if before.survey.epsilon == after.survey.epsilon:
-            return f"{before.n:,} and then {after.source}"
-        return f"{before.source} and then {after.source}"
+        >>> from hushcount import Survey, Tally
+        >>> survey = Survey(["yes", "no"], epsilon=1)
+        >>> may, june = Tally(survey), Tally(survey)
+        >>> may.add([0, 1], counts=[700, 300])
+        >>> june.add([0, 1], counts=[500, 500])
+        >>> len(change(may.estimate(), june.estimate()).significant())
+        2
+        """
+        clear = self._errors.clear(probability("fdr", fdr))
+        return self._with_rows(self._rows.largest_of(clear))
 
     @property
     def remarks(self) -> list[str]:
+        """Sentences that a reader needs beside the figures."""
         remarks = ["The two sets of reports are taken to be independent."]
-        if self._shares_noise:
+        if self._errors.shares_noise:
             remarks = [
                 "Devices repeat their reports to this survey, so the intervals are widened to hold "
                 "however much noise the two rounds share."
@@ -138,49 +181,59 @@ class Change(Shares):
             remarks.append(f"{OTHER} is left out, since it takes other values in each list.")
         return remarks + super().remarks
 
-    def facts(self, level: float) -> dict[str, Any]:
-        before = {"survey": self._before.survey.id, "n": self._before.n}
-        only = {"only_before": self.only_before.tolist(), "only_after": self.only_after.tolist()}
-        return super().facts(level) | {"before": before} | only
-
     def to_arrow(self, level: float = 0.95) -> "pa.Table":
-        """With the further columns `before` and `after`, the two shares."""
+        """With the further columns `before` and `after`, the two shares.
+
+        Args:
+            level: That of the intervals.
+
+        >>> from hushcount import Survey, Tally
+        >>> survey = Survey(["yes", "no"], epsilon=1)
+        >>> may, june = Tally(survey), Tally(survey)
+        >>> may.add([0, 1], counts=[700, 300])
+        >>> june.add([0, 1], counts=[500, 500])
+        >>> change(may.estimate(), june.estimate()).to_arrow().column_names[-2:]
+        ['before', 'after']
+        """
         table = super().to_arrow(level)
-        for name, side in zip(("before", "after"), self._sides, strict=True):
-            table = table.append_column(name, [side.figures[self.rows]])
+        for name, side in (("before", self._before), ("after", self._after)):
+            table = table.append_column(name, [side.shares[self._rows.places]])
         return table
 
 
-def _is_whole(side: SharesOfCounts) -> bool:
-    return side.estimates.complete and side.chosen is None
+def _is_whole(side: Shares) -> bool:
+    return side._share_errors.counts.estimates.complete and side._rows.chosen is None
 
 
-def _matched(before: SharesOfCounts, after: SharesOfCounts) -> tuple[Ints, Ints]:
+def _matched(before: Shares, after: Shares) -> tuple[Ints, Ints]:
     """The positions, on each side, of the labels that both have."""
-    if _is_whole(before) and _is_whole(after) and before.all_labels is after.all_labels:
-        return before.rows, after.rows
-    earlier, later = _positions(before), _positions(after)
+    same_labels = before._rows.all_labels is after._rows.all_labels
+    if same_labels and _is_whole(before) and _is_whole(after):
+        return before._rows.places, after._rows.places
+    earlier = _positions(before._rows)
+    later = _positions(after._rows)
     pairs = [(earlier[key], position) for key, position in later.items() if key in earlier]
     matched = np.array(pairs, np.int64).reshape(-1, 2)
     return matched[:, 0], matched[:, 1]
 
 
-def _positions(side: SharesOfCounts) -> dict[object, int]:
+def _positions(side: Rows) -> dict[object, int]:
     positions: dict[object, int] = {}
     for position, label in enumerate(side.labels.tolist()):
         positions.setdefault(key_of(label), position)
     return positions
 
 
-def _left_out(side: SharesOfCounts, matched: Ints) -> Array:
+def _left_out(side: Rows, matched: Ints) -> Array:
     if len(matched) == len(side):
         return side.select(matched[:0]).labels
     firsts = np.fromiter(_positions(side).values(), np.int64)
     return side.select(np.setdiff1d(firsts, matched)).labels
 
 
-def _lists_differ(before: SharesOfCounts, after: SharesOfCounts) -> bool:
+def _lists_differ(before: Shares, after: Shares) -> bool:
     if before.survey.id == after.survey.id:
         return False
-    earlier, later = (set(map(key_of, side.all_labels.whole())) for side in (before, after))
+    earlier = set(map(key_of, before._rows.all_labels.whole()))
+    later = set(map(key_of, after._rows.all_labels.whole()))
     return earlier != later

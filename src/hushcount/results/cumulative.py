@@ -11,15 +11,20 @@ import numpy as np
 
 from hushcount.base.arrays import Floats
 from hushcount.results import denoise
-from hushcount.results.estimate import Estimate
-from hushcount.results.intervals import deviations
-from hushcount.results.ratios import Group, Linear
-from hushcount.results.units import NUMBER, SHARE
+from hushcount.results.estimate import NUMBER, SHARE, Estimate, deviations
+from hushcount.results.ratios import Group, LinearCounts
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class BinnedMean(Estimate):
-    """Its interval is about the mean of the bins' middles, which is within `bin_error` of the true."""
+    """Its interval is about the mean of the bins' middles, which is within `bin_error` of the true.
+
+    >>> from hushcount import Numbers, Survey, Tally
+    >>> tally = Tally(Survey(Numbers(0, 100, bins=10), epsilon=8))
+    >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
+    >>> tally.estimate().mean().bin_error
+    5.0
+    """
 
     bin_error: float
 
@@ -31,34 +36,39 @@ class BinnedMean(Estimate):
 class WithinBin(Estimate):
     """A share below a value inside a bin. Its interval reaches from one edge's to the other's."""
 
-    at_edges: tuple[Estimate, Estimate]
+    _at_edges: tuple[Estimate, Estimate]
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        ends = [end for edge in self.at_edges for end in edge.interval(level)]
+        ends = [end for edge in self._at_edges for end in edge.interval(level)]
         return min(ends), max(ends)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Quantile(Estimate):
-    """Its interval holds each bin in which the cumulative share could reach `share` (Woodruff's)."""
+    """Its interval holds each bin in which the cumulative share could reach its own (Woodruff's)."""
 
-    share: float
-    share_error: float
-    edges: Floats = field(compare=False)
-    curve: Floats = field(compare=False)
+    _share: float
+    _share_error: float
+    _edges: Floats = field(compare=False)
+    _curve: Floats = field(compare=False)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        reach = deviations(level) * self.share_error
-        first = self.curve.searchsorted(self.share - reach, "left") - 1
-        last = self.curve.searchsorted(self.share + reach, "right")
-        low, high = self.edges.take([first, last], mode="clip")
+        """(low, high): two edges of bins.
+
+        Args:
+            level: The least probability that the true quantile lies between them.
+        """
+        reach = deviations(level) * self._share_error
+        first = self._curve.searchsorted(self._share - reach, "left") - 1
+        last = self._curve.searchsorted(self._share + reach, "right")
+        low, high = self._edges.take([first, last], mode="clip")
         return float(low), float(high)
 
     @property
     def may_be_beyond(self) -> bool:
         """Whether it reaches an end bin, which holds the values beyond the range too."""
         low, high = self.interval()
-        return bool(low == self.edges[0] or high == self.edges[-1])
+        return bool(low == self._edges[0] or high == self._edges[-1])
 
     def __repr__(self) -> str:
         text = super().__repr__()
@@ -66,7 +76,7 @@ class Quantile(Estimate):
 
 
 class Cumulative:
-    def __init__(self, edges: Floats, cells: Linear) -> None:
+    def __init__(self, edges: Floats, cells: LinearCounts) -> None:
         self.edges = edges
         bins = slice(len(edges) - 1)
         self.group = Group(cells, bins)
@@ -91,7 +101,8 @@ class Cumulative:
 
     def at_edge(self, edge: int, population: bool) -> Estimate:
         if edge in (0, len(self._shares)):
-            return Estimate(float(edge > 0), 0.0, population, SHARE)
+            share = 0.0 if edge == 0 else 1.0
+            return Estimate(share, 0.0, population, SHARE)
         if (edge, population) not in self._at_edges:
             is_below = (np.arange(len(self._shares)) < edge).astype(np.float64)
             found = Estimate(*self._average(is_below, population), population, SHARE)
@@ -99,8 +110,10 @@ class Cumulative:
         return self._at_edges[edge, population]
 
     def below(self, limit: float, population: bool) -> Estimate:
-        if not self.edges[0] < limit <= self.edges[-1]:
-            return self.at_edge(0 if limit <= self.edges[0] else len(self._shares), population)
+        if limit <= self.edges[0]:
+            return self.at_edge(0, population)
+        if limit > self.edges[-1]:
+            return self.at_edge(len(self._shares), population)
         # The last bin holds its upper edge too, so that is inside it.
         edge = int(self.edges[:-1].searchsorted(limit, "right")) - 1
         left = self.at_edge(edge, population)
@@ -110,7 +123,7 @@ class Cumulative:
         part = float((limit - self.edges[edge]) / (self.edges[edge + 1] - self.edges[edge]))
         value = left.value + part * (right.value - left.value)
         stderr = left.stderr + part * (right.stderr - left.stderr)
-        return WithinBin(value, stderr, population, SHARE, at_edges=(left, right))
+        return WithinBin(value, stderr, population, SHARE, _at_edges=(left, right))
 
     def quantile(self, share: float, population: bool) -> Quantile:
         edge = max(int(self.rising.searchsorted(share, "left")), 1)
@@ -126,8 +139,8 @@ class Cumulative:
             stderr,
             population,
             NUMBER,
-            share=share,
-            share_error=error,
-            edges=self.edges,
-            curve=self.rising,
+            _share=share,
+            _share_error=error,
+            _edges=self.edges,
+            _curve=self.rising,
         )

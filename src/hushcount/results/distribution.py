@@ -1,221 +1,328 @@
 """The result of `Numbers`: a histogram of the bins, with a mean, quantiles and cumulative shares."""
 
-from collections.abc import Sequence
 from functools import cached_property
-from html import escape
 from math import isnan
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hushcount.base.arrays import Floats
 from hushcount.base.errors import HushcountError, TooFewError, flag, probability, quote, real
 from hushcount.base.narrow import Narrow, as_printed
-from hushcount.base.text import spelled_out
 from hushcount.mechanisms.estimates import Estimates
-from hushcount.render import sections, terminal
 from hushcount.results import denoise
-from hushcount.results.bins import Bins
-from hushcount.results.cumulative import Cumulative
-from hushcount.results.curve import Curve, curve_of
-from hushcount.results.estimate import Estimate, no_interval
-from hushcount.results.histogram import Histogram
-from hushcount.results.ratios import FEW_NUMBERS, Linear
-from hushcount.results.result import Section
-from hushcount.results.shares import SharesOfCounts
-from hushcount.results.shown import Shown
-from hushcount.results.slices import SliceShares, Within
-from hushcount.results.subject import Subject
-from hushcount.results.summary import Figures, Summary, summary_facts, summary_pairs, summary_text
-from hushcount.results.units import COUNT
+from hushcount.results.cumulative import BinnedMean, Cumulative, Quantile
+from hushcount.results.estimate import COUNT, Estimate, Figures, Summary
+from hushcount.results.histogram import Histogram, Shares, Within
+from hushcount.results.labels import Bins
+from hushcount.results.ratios import FEW_NUMBERS, LinearCounts
+from hushcount.results.result import Subject
+from hushcount.results.rows import Rows
 
 if TYPE_CHECKING:
     import pyarrow as pa
-    from matplotlib.axes import Axes
 
-_USUAL = (0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
+_USUAL = Figures(quantiles=(0.1, 0.25, 0.5, 0.75, 0.9, 0.99))
 
 
-class _Summarised(Shown):
-    """Rows of bins, which are shown with their summary and their cumulative curve."""
+class BinnedNumber:
+    """The figures of a number, which its counts and its shares have in common.
 
-    def _keep(self, bins: Bins, cells: Linear) -> None:
-        self.edges = bins.edges
-        self._bins, self._cells = bins, cells
-        self._asked: tuple[Sequence[float], Sequence[float]] = _USUAL, ()
+    `rows` are those of the result that asks. If they are biased, it has no mean or quantiles.
+    """
+
+    def __init__(self, bins: Bins, cells: LinearCounts) -> None:
+        self.bins = bins
+        self.cells = cells  # the bins, and then the missing
+        self.asked = _USUAL  # what its summary holds
 
     @cached_property
-    def _cumulative(self) -> Cumulative:
-        return Cumulative(self.edges, self._cells)
+    def cumulative(self) -> Cumulative:
+        return Cumulative(self.bins.edges, self.cells)
 
-    def _unbiased(self) -> Cumulative:
-        if self.biased:
-            raise no_interval(self.method)
-        return self._cumulative
+    def unbiased(self, rows: Rows) -> Cumulative:
+        rows.check_unbiased()
+        return self.cumulative
 
     @property
     def missing(self) -> Estimate:
-        """How many users gave no number."""
-        if not self.n:
+        if not self.cells.n:
             return Estimate(0.0, 0.0, unit=COUNT)
-        return self._cells.count(self._bins.count)
+        return self.cells.count(self.bins.count)
 
-    def mean(self, *, population: bool = False) -> Estimate:
-        """Of the users who gave a number, each taken at the middle of its bin."""
-        return self._unbiased().mean(flag("population", population))
+    def mean(self, rows: Rows, population: bool) -> BinnedMean:
+        return self.unbiased(rows).mean(flag("population", population))
 
-    def quantile(self, p: float, *, population: bool = False) -> Estimate:
-        """The value that the share p of those users is below: 0.5 for the median."""
-        return self._unbiased().quantile(probability("p", p), flag("population", population))
+    def quantile(self, rows: Rows, p: float, population: bool) -> Quantile:
+        return self.unbiased(rows).quantile(probability("p", p), flag("population", population))
 
-    def below(self, x: float, *, population: bool = False) -> Estimate:
-        """The share of those users whose value is less than x."""
+    def below(self, rows: Rows, x: float, population: bool) -> Estimate:
         if isnan(real(x)):
             raise HushcountError(f"x must be a number, not {quote(x)}")
-        if isinstance(x, Narrow) and float(x) not in self.edges:
+        if isinstance(x, Narrow) and float(x) not in self.bins.edges:
             x = as_printed(x)
-        return self._unbiased().below(real(x), flag("population", population))
+        return self.unbiased(rows).below(real(x), flag("population", population))
 
-    def brief(self, m: int) -> Self:
-        return self
-
-    def asking(self, quantiles: Sequence[float], limits: Sequence[float]) -> Self:
-        self._unbiased()
-        asked = self._with(_asked=(quantiles, limits))
-        asked._summary()  # or a bad one would be refused only once it is shown
-        return asked
-
-    @property
-    def _is_plain(self) -> bool:
-        """Whether it is shown as a histogram: it has been cut or adjusted, or has too few users."""
-        if self.biased or self.chosen is not None:
-            return True
+    def has_summary(self, rows: Rows) -> bool:
+        """Not if the rows have been cut or adjusted, or have too few users."""
+        if rows.chosen is not None or rows.biased:
+            return False
         try:
-            return not self._cumulative
+            self.unbiased(rows)
         except TooFewError:
-            return True
+            return False
+        return True
 
-    def figures_of(self, wanted: Figures, population: bool) -> Summary:
-        summary = {"mean": self.mean(population=population)} if wanted.mean else {}
-        for share in (0.5, 0.9) if wanted.quantiles is None else wanted.quantiles:
-            estimate = self.quantile(share, population=population)
-            summary["median" if share == 0.5 else f"{100 * share:g}% quantile"] = estimate
+    def figures(self, rows: Rows, wanted: Figures, population: bool) -> Summary:
+        summary: Summary = {}
+        if wanted.mean:
+            summary["mean"] = self.mean(rows, population)
+        quantiles = (0.5, 0.9) if wanted.quantiles is None else wanted.quantiles
+        for share in quantiles:
+            estimate = self.quantile(rows, share, population)
+            name = "median" if share == 0.5 else f"{100 * share:g}% quantile"
+            summary[name] = estimate
         for limit in wanted.limits:
-            summary[f"below {limit:g}"] = self.below(limit, population=population)
+            summary[f"below {limit:g}"] = self.below(rows, limit, population)
         return summary
 
-    def _summary(self) -> Summary:
-        quantiles, limits = self._asked
-        summary = self.figures_of(Figures(True, tuple(quantiles), tuple(limits)), self.population)
+    def summary(self, rows: Rows) -> Summary:
+        summary = self.figures(rows, self.asked, rows.errors.population)
         return summary | {"users with no value": self.missing}
 
-    @property
-    def remarks(self) -> list[str]:
-        low, high = self._bins.edge_text(0), self._bins.edge_text(-1)
+    def remarks(self, rows: Rows) -> list[str]:
+        low, high = self.bins.edge_text(0), self.bins.edge_text(-1)
         remarks = [f"Values beyond {low} and {high} count as those ends, in every figure."]
-        if not self._is_plain:
-            error = self._cumulative.mean(False).bin_error
+        if self.has_summary(rows):
+            error = self.cumulative.mean(False).bin_error
             remarks.append(
-                f"The {self._bins.count:,} bins can move the mean by a further {error:.2g}; the "
+                f"The {self.bins.count:,} bins can move the mean by a further {error:.2g}; the "
                 "other intervals allow for their width."
             )
-            if self._cumulative.group.is_borderline:
+            if self.cumulative.group.is_borderline:
                 remarks.append(FEW_NUMBERS)
-            if any(getattr(each, "may_be_beyond", False) for each in self._summary().values()):
+            figures = self.summary(rows).values()
+            if any(isinstance(each, Quantile) and each.may_be_beyond for each in figures):
                 remarks.append("A quantile that reaches an end bin may truly lie beyond the range.")
-        elif not self.biased and self.chosen is None:
+        elif not rows.biased and rows.chosen is None:
             remarks.append("There are too few reports for a mean or quantiles.")
-        elif self.method.startswith("denoised"):
+        elif rows.method.startswith("denoised"):
             remarks.append(
                 "Each bin was denoised on its own, so a sum of bins can be far off. For the "
                 "distribution's shape, make the counts consistent without denoising them."
             )
-        return remarks + super().remarks
+        return remarks
 
-    def facts(self, level: float) -> dict[str, Any]:
-        summary = {} if self._is_plain else summary_facts(self._summary(), level)
-        return super().facts(level) | {"summary": summary}
-
-    def to_arrow(self, level: float = 0.95) -> "pa.Table":
-        """With the further columns `from` and `to`, each bin's edges."""
-        table = super().to_arrow(level)
-        for name, edges in self._bins.ends(self.rows).items():
+    def with_edges(self, table: "pa.Table", rows: Rows) -> "pa.Table":
+        for name, edges in self.bins.ends(rows.places).items():
             table = table.append_column(name, edges)
         return table
 
-    def text(self, most: int, level: float) -> str:
-        if self._is_plain:
-            return super().text(most, level)
-        summary = summary_text(self._summary(), level)
-        if len(self) <= most:
-            return f"{super().text(most, level)}\n\n{summary}"
-        footer = f"({len(self):,} bins, from {spelled_out(self.caption)})"
-        lines = [summary, footer, *terminal.remarks_text(self.remarks)]
-        return "\n".join([*terminal.topic_text(self.subject.topic), *lines])
 
-    def _repr_html_(self) -> str:
-        return f'<pre class="tex2jax_ignore mathjax_ignore">{escape(repr(self))}</pre>'
+class DistributionShares(Shares):
+    """The shares of a number's bins, as `Distribution.shares` returns them, with the same figures.
 
-    def _curve(self, level: float) -> Curve:
-        return curve_of(self._bins, self._cumulative, level, self.population)
+    >>> from hushcount import Numbers, Survey, Tally
+    >>> tally = Tally(Survey(Numbers(0, 100, bins=10), epsilon=8))
+    >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
+    >>> round(tally.estimate().shares()[35].value, 1)
+    1.0
+    """
 
-    def sections(self, most: int, level: float) -> list[Section]:
-        if self._is_plain:
-            return super().sections(most, level)
-        chart = self._curve(level).chart() | {"summary": summary_pairs(self._summary(), level)}
-        return [sections.section(self, chart, most, level)]
+    def __init__(self, subject: Subject, rows: Rows, number: BinnedNumber) -> None:
+        super().__init__(subject, rows)
+        self._number = number
 
-    def picture(self, level: float, vector: bool) -> "Axes":
-        if self._is_plain:
-            return super().picture(level, vector)
-        from hushcount.render import canvas, curve_chart
+    @property
+    def edges(self) -> Floats:
+        """The bounds of the bins: one more than there are bins."""
+        return self._number.bins.edges
 
-        return curve_chart.draw(
-            self, self._curve(level), canvas.new_axes(*curve_chart.SIZE), vector
-        )
+    @property
+    def missing(self) -> Estimate:
+        """How many users gave no number."""
+        return self._number.missing
 
-    def plot(self, top: int = 20, ax: "Axes | None" = None) -> "Axes":
-        """Draw the distribution, and its cumulative curve with a band."""
-        if self._is_plain:
-            return super().plot(top, ax)
-        from hushcount.render import canvas, curve_chart
+    @property
+    def remarks(self) -> list[str]:
+        """Sentences that a reader needs beside the figures."""
+        return self._number.remarks(self._rows) + super().remarks
 
-        axes = ax or canvas.pyplot_axes(*curve_chart.SIZE)
-        return curve_chart.draw(self, self._curve(0.95), axes, False)
+    def mean(self, *, population: bool = False) -> BinnedMean:
+        """Of the users who gave a number, each taken at the middle of its bin.
+
+        Args:
+            population: Include the error of sampling these users from a larger population.
+
+        >>> from hushcount import Numbers, Survey, Tally
+        >>> tally = Tally(Survey(Numbers(0, 100, bins=10), epsilon=8))
+        >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
+        >>> round(tally.estimate().shares().mean().value)
+        35
+        """
+        return self._number.mean(self._rows, population)
+
+    def quantile(self, p: float, *, population: bool = False) -> Quantile:
+        """The value that a given share of those users is below.
+
+        Args:
+            p: That share: 0.5 for the median.
+            population: Include the error of sampling these users from a larger population.
+
+        >>> from hushcount import Numbers, Survey, Tally
+        >>> tally = Tally(Survey(Numbers(0, 100, bins=10), epsilon=8))
+        >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
+        >>> round(tally.estimate().shares().quantile(0.5).value)
+        35
+        """
+        return self._number.quantile(self._rows, p, population)
+
+    def below(self, x: float, *, population: bool = False) -> Estimate:
+        """The share of those users whose value is less than x.
+
+        Args:
+            x: The limit. At an edge of the bins its interval is the narrowest.
+            population: Include the error of sampling these users from a larger population.
+
+        >>> from hushcount import Numbers, Survey, Tally
+        >>> tally = Tally(Survey(Numbers(0, 100, bins=10), epsilon=8))
+        >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
+        >>> round(tally.estimate().shares().below(50).value, 1)
+        1.0
+        """
+        return self._number.below(self._rows, x, population)
+
+    def to_arrow(self, level: float = 0.95) -> "pa.Table":
+        """With the further columns `from` and `to`, each bin's edges.
+
+        Args:
+            level: That of the intervals.
+
+        >>> from hushcount import Numbers, Survey, Tally
+        >>> tally = Tally(Survey(Numbers(0, 100, bins=10), epsilon=8))
+        >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
+        >>> tally.estimate().shares().to_arrow().column_names[-2:]
+        ['from', 'to']
+        """
+        return self._number.with_edges(super().to_arrow(level), self._rows)
 
 
-class _BinShares(_Summarised, SharesOfCounts):
-    pass
+class Distribution(Histogram):
+    """The counts of a number's bins, in order. `distribution[x]` is that of the bin that holds x.
 
-
-class _SliceBinShares(_Summarised, SliceShares):
-    pass
-
-
-class Distribution(_Summarised, Histogram):
-    """The counts of the bins, in order. `edges` bounds them, and `missing` counts those with none."""
+    >>> from hushcount import Numbers, Survey, Tally
+    >>> survey = Survey(Numbers(0, 100, bins=10), epsilon=8)
+    >>> tally = Tally(survey)
+    >>> tally.add(survey.randomize([35] * 5000, seed=0))
+    >>> distribution = tally.estimate()
+    >>> distribution.top(1).labels.tolist()
+    ['[30, 40)']
+    """
 
     def __init__(
-        self, subject: Subject, estimates: Estimates, bins: Bins, cells: Linear, is_slice: bool
+        self,
+        subject: Subject,
+        estimates: Estimates,
+        bins: Bins,
+        cells: LinearCounts,
+        is_slice: bool,
     ) -> None:
-        super().__init__(subject, estimates, _Present(bins.edges))
-        self._keep(bins, cells)
-        self._is_slice = is_slice
+        within = Within(cells) if is_slice else None
+        super().__init__(subject, estimates, _Present(bins.edges), within)
+        self._number = BinnedNumber(bins, cells)
 
-    def shares(self, *, population: bool = False) -> SharesOfCounts:
-        """Of all users, or of all in the slice, whether or not they gave a number."""
-        shares: _BinShares | _SliceBinShares
-        if self._is_slice:
-            shares = _SliceBinShares(self, Within(self._cells), population)
-        else:
-            shares = _BinShares(self, self.estimates, population)
-        shares._keep(self._bins, self._cells)
-        return shares
+    @property
+    def edges(self) -> Floats:
+        """The bounds of the bins: one more than there are bins."""
+        return self._number.bins.edges
+
+    @property
+    def missing(self) -> Estimate:
+        """How many users gave no number."""
+        return self._number.missing
+
+    @property
+    def remarks(self) -> list[str]:
+        """Sentences that a reader needs beside the figures."""
+        return self._number.remarks(self._rows) + super().remarks
+
+    def mean(self, *, population: bool = False) -> BinnedMean:
+        """Of the users who gave a number, each taken at the middle of its bin.
+
+        Args:
+            population: Include the error of sampling these users from a larger population.
+
+        >>> from hushcount import Numbers, Survey, Tally
+        >>> tally = Tally(Survey(Numbers(0, 100, bins=10), epsilon=8))
+        >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
+        >>> round(tally.estimate().mean().value)
+        35
+        """
+        return self._number.mean(self._rows, population)
+
+    def quantile(self, p: float, *, population: bool = False) -> Quantile:
+        """The value that a given share of those users is below.
+
+        Args:
+            p: That share: 0.5 for the median.
+            population: Include the error of sampling these users from a larger population.
+
+        >>> from hushcount import Numbers, Survey, Tally
+        >>> tally = Tally(Survey(Numbers(0, 100, bins=10), epsilon=8))
+        >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
+        >>> round(tally.estimate().quantile(0.5).value)
+        35
+        """
+        return self._number.quantile(self._rows, p, population)
+
+    def below(self, x: float, *, population: bool = False) -> Estimate:
+        """The share of those users whose value is less than x.
+
+        Args:
+            x: The limit. At an edge of the bins its interval is the narrowest.
+            population: Include the error of sampling these users from a larger population.
+
+        >>> from hushcount import Numbers, Survey, Tally
+        >>> tally = Tally(Survey(Numbers(0, 100, bins=10), epsilon=8))
+        >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
+        >>> round(tally.estimate().below(50).value, 1)
+        1.0
+        """
+        return self._number.below(self._rows, x, population)
+
+    def to_arrow(self, level: float = 0.95) -> "pa.Table":
+        """With the further columns `from` and `to`, each bin's edges.
+
+        Args:
+            level: That of the intervals.
+
+        >>> from hushcount import Numbers, Survey, Tally
+        >>> tally = Tally(Survey(Numbers(0, 100, bins=10), epsilon=8))
+        >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
+        >>> tally.estimate().to_arrow().column_names[-2:]
+        ['from', 'to']
+        """
+        return self._number.with_edges(super().to_arrow(level), self._rows)
+
+    def shares(self, *, population: bool = False) -> DistributionShares:
+        """Of all users, or of all in the slice, whether or not they gave a number.
+
+        Args:
+            population: Include the error of sampling these users from a larger population.
+
+        >>> from hushcount import Numbers, Survey, Tally
+        >>> tally = Tally(Survey(Numbers(0, 100, bins=10), epsilon=8))
+        >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
+        >>> len(tally.estimate().shares())
+        10
+        """
+        subject, rows = self._as_shares(population)
+        return DistributionShares(subject, rows, self._number)
 
     def _projected(self) -> Floats:
-        size = round(float(self._cells.counts.sum()))
-        present = np.clip(size - self._cells.counts[-1], 0, size)
-        return denoise.share_out(self.all_figures, present)
+        size = round(float(self._number.cells.counts.sum()))
+        present = np.clip(size - self._number.cells.counts[-1], 0, size)
+        return denoise.share_out(self._rows.all_figures, present)
 
 
 class _Present(Bins):
@@ -224,3 +331,6 @@ class _Present(Bins):
     def find(self, label: object) -> int | None:
         row = super().find(label)
         return None if row == self.count else row
+
+
+OfNumber = Distribution | DistributionShares

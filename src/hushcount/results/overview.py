@@ -1,38 +1,130 @@
-"""The result of `Questions`: that of each question, and of each declared table."""
+"""The results of `Questions`: a cross-tab, and those of every question and table together."""
 
-from collections.abc import Callable, Iterator
-from html import escape
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from math import prod
+from typing import TYPE_CHECKING, TypeAlias, overload
 
-from hushcount.base.errors import HushcountError, UnknownLabelError, quote
+import numpy as np
+
+from hushcount.base.arrays import Array, Floats, Ints
+from hushcount.base.errors import UnknownLabelError, quote
+from hushcount.results import denoise
 from hushcount.results.distribution import Distribution
-from hushcount.results.result import Result, Section
-from hushcount.results.rows import ERRORS
-from hushcount.results.shown import Saved
-from hushcount.results.subject import Subject
+from hushcount.results.histogram import Histogram
+from hushcount.results.labels import Bins, Labels
+from hushcount.results.result import Result, Subject
+from hushcount.results.rows import ERRORS, RowResult
 
 if TYPE_CHECKING:
     import pyarrow as pa
-    from matplotlib.axes import Axes
 
 Name = str | tuple[str, ...]
-_FEWEST_ROWS = 300  # of each table on a page
 
 # Types cannot follow a question's name to its kind. So this has the members of them all, and a
 # checker still catches a misspelt one.
 OfOneQuestion: TypeAlias = Distribution
 
+_TAKEN = ("count", "share", "change", "stderr", "low", "high", "before", "after", "n", "seeded")
 
-class Results(Saved):
-    """`overview[name]` is one question's result, and `overview[name, other]` a cross-tab."""
 
-    def __init__(self, subject: Subject, parts: dict[Name, Any]) -> None:
+@dataclass(frozen=True)
+class Crossed(Labels):
+    """Tuples of one label for each question, in row-major order."""
+
+    names: list[str]
+    parts: list[Labels]
+    shape: tuple[int, ...]
+
+    def _each(self, rows: Ints) -> "zip[tuple[Labels, Array]]":
+        return zip(self.parts, np.unravel_index(rows, self.shape), strict=True)
+
+    def take(self, rows: Ints) -> Array:
+        columns = [part.whole()[cells].tolist() for part, cells in self._each(rows)]
+        return np.fromiter(zip(*columns, strict=True), object, len(rows))
+
+    def whole(self) -> Array:
+        return self.take(np.arange(prod(self.shape)))
+
+    def find(self, label: object) -> int | None:
+        if not isinstance(label, tuple | list) or len(label) != len(self.parts):
+            return None
+        row = 0
+        for part, size, own in zip(self.parts, self.shape, label, strict=True):
+            cell = part.find(own)
+            if cell is None:
+                return None
+            row = row * size + cell
+        return row
+
+    def texts(self, rows: Ints) -> list[str]:
+        columns = [part.texts(cells) for part, cells in self._each(rows)]
+        return [" / ".join(texts) for texts in zip(*columns, strict=True)]
+
+    def columns(self, rows: Ints) -> dict[str, "pa.Array"]:
+        """One for each question."""
+        columns = {}
+        for name, size, (part, cells) in zip(self.names, self.shape, self._each(rows), strict=True):
+            heading = f"{name} (question)" if name.lower() in _TAKEN else name
+            columns[heading] = part.to_arrow(np.arange(size)).take(cells)
+        return columns
+
+
+class CrossTab(Histogram):
+    """The counts of two or more questions together. Its labels are tuples, one label a question.
+
+    >>> from hushcount import Questions, Survey, Tally
+    >>> asked = Questions({"os": ["Linux", "Mac"], "paid": ["yes", "no"]}, [("os", "paid")])
+    >>> tally = Tally(Survey(asked, epsilon=8))
+    >>> tally.add(tally.survey.randomize({"os": ["Linux"] * 500, "paid": ["no"] * 500}, seed=0))
+    >>> tally.estimate()["os", "paid"].top(1).labels.tolist()
+    [('Linux', 'no')]
+    """
+
+    def _projected(self) -> Floats:
+        labels = self._rows.all_labels
+        assert isinstance(labels, Crossed)
+        numbers = [axis for axis, part in enumerate(labels.parts) if isinstance(part, Bins)]
+        users = self.n if self._within is None else self._within.users
+        table = self._rows.all_figures.reshape(labels.shape)
+        return denoise.project_table(table, users, numbers).ravel()
+
+
+class Results(Result):
+    """`results[name]` is one question's result, and `results[name, other]` a `CrossTab`.
+
+    >>> from hushcount import Questions, Survey, Tally
+    >>> asked = Questions({"os": ["Linux", "Mac"], "paid": ["yes", "no"]}, [("os", "paid")])
+    >>> survey = Survey(asked, epsilon=8)
+    >>> tally = Tally(survey)
+    >>> tally.add(survey.randomize({"os": ["Linux"] * 500, "paid": ["no"] * 500}, seed=0))
+    >>> results = tally.estimate()
+    >>> list(results)
+    ['os', 'paid', ('os', 'paid')]
+    """
+
+    def __init__(self, subject: Subject, parts: Mapping[Name, RowResult]) -> None:
         super().__init__(subject)
         self._parts = parts
-        first = next(iter(parts.values()))
-        self.method, self.population = first.method, first.population
+        self._first = next(iter(parts.values()))
 
-    def __getitem__(self, name: Name) -> Any:
+    @property
+    def population(self) -> bool:
+        """Whether the errors include that of sampling the users from a population."""
+        return self._first.population
+
+    @property
+    def method(self) -> str:
+        """How the figures were adjusted, such as "denoised"; or "unbiased" if they were not."""
+        return self._first.method
+
+    @overload
+    def __getitem__(self, name: str) -> OfOneQuestion: ...
+
+    @overload
+    def __getitem__(self, name: tuple[str, ...]) -> CrossTab: ...
+
+    def __getitem__(self, name: Name) -> RowResult:
         if name not in list(self._parts):
             raise UnknownLabelError(f"there is no {quote(name)}; there are {quote(list(self))}")
         return self._parts[name]
@@ -43,25 +135,19 @@ class Results(Saved):
     def __len__(self) -> int:
         return len(self._parts)
 
-    def mapped(self, step: Callable[[Any], Result]) -> Self:
-        return type(self)(self.subject, {name: step(part) for name, part in self._parts.items()})
-
-    def top(self, m: int = 10) -> Self:
-        return self.mapped(lambda part: part.top(m))
-
-    def of_population(self) -> Self:
-        return self.mapped(lambda part: part.of_population())
-
-    def brief(self, m: int) -> Self:
-        return self.mapped(lambda part: part.brief(m))
-
-    def facts(self, level: float) -> dict[str, Any]:
-        facts = [part.facts(level) for part in self._parts.values()]
-        summaries = {each["question"]: each["summary"] for each in facts if "summary" in each}
-        return super().facts(level) | {"summaries": summaries}
-
     def to_arrow(self, level: float = 0.95) -> "pa.Table":
-        """All rows, with the column `question` first. A cross-tab's labels are joined by " / "."""
+        """All rows, with the column `question` first. A cross-tab's labels are joined by " / ".
+
+        Args:
+            level: That of the intervals.
+
+        >>> from hushcount import Questions, Survey, Tally
+        >>> asked = Questions({"os": ["Linux", "Mac"], "paid": ["yes", "no"]}, [("os", "paid")])
+        >>> tally = Tally(Survey(asked, epsilon=8))
+        >>> tally.add(tally.survey.randomize({"os": ["Linux"] * 500, "paid": ["no"] * 500}, seed=0))
+        >>> tally.estimate().to_arrow().column_names
+        ['question', 'value', 'count', 'stderr', 'low', 'high']
+        """
         import pyarrow as pa
 
         tables = []
@@ -70,23 +156,8 @@ class Results(Saved):
                 " / ".join(map(str, label)) if isinstance(label, tuple) else str(label)
                 for label in part.labels.tolist()
             ]
-            table = part.to_arrow(level).select([part.unit.column, *ERRORS])
+            table = part.to_arrow(level).select([part._rows.unit.column, *ERRORS])
             table = table.add_column(0, "value", pa.array(labels, pa.string()))
-            topics = pa.array([part.subject.topic] * len(table), pa.string())
+            topics = pa.array([part._subject.topic] * len(table), pa.string())
             tables.append(table.add_column(0, "question", topics))
         return pa.concat_tables(tables)
-
-    def text(self, most: int, level: float) -> str:
-        return "\n\n".join(part.text(most, level) for part in self._parts.values())
-
-    def _repr_html_(self) -> str:
-        return f'<pre class="tex2jax_ignore mathjax_ignore">{escape(repr(self))}</pre>'
-
-    def sections(self, most: int, level: float) -> list[Section]:
-        each = max(most // len(self), min(most, _FEWEST_ROWS))
-        return [section for part in self._parts.values() for section in part.sections(each, level)]
-
-    def picture(self, level: float, vector: bool) -> "Axes":
-        raise HushcountError(
-            "a picture shows one question or table; name it, or save the whole survey as .html"
-        )

@@ -11,8 +11,7 @@ import numpy as np
 
 from hushcount.base.arrays import Floats, Places
 from hushcount.base.errors import TooFewError
-from hushcount.results.estimate import Estimate
-from hushcount.results.intervals import deviations, sampling_of_total
+from hushcount.results.estimate import Estimate, deviations, sampling_of_total
 
 _CLEAR = 3  # standard errors that a number of users must have, to be divided by
 _SAFE = 7.5  # and from which luck plays no part in that. Found by simulation
@@ -52,7 +51,7 @@ def widened(variance: float, size: float, size_error: float, farthest: float) ->
     return max(variance, min(stderr, widest) ** 2)
 
 
-class Linear(Protocol):
+class LinearCounts(Protocol):
     """Counts, with the variance of any weighted total of them among these users."""
 
     @property
@@ -74,11 +73,14 @@ class Linear(Protocol):
 class Group:
     """The users in some rows."""
 
-    def __init__(self, cells: Linear, rows: slice = slice(None)) -> None:
-        self._cells, self._rows = cells, rows
+    def __init__(self, cells: LinearCounts, rows: slice = slice(None)) -> None:
+        self._cells = cells
+        self._rows = rows
         self._counts = cells.counts[rows]
         self.size = float(self._counts.sum())
-        self._error = sqrt(cells.variance(rows, np.ones(len(self._counts)))) if cells.n else 0.0
+        self._error = 0.0
+        if cells.n:
+            self._error = sqrt(cells.variance(rows, np.ones(len(self._counts))))
 
     @property
     def is_borderline(self) -> bool:

@@ -1,103 +1,133 @@
-"""What every result offers to the commands, the servers and the writers of files."""
+"""What every result has: the reports that it is about, tables, and thin calls into `render`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
+from hushcount.base.atomic import PathLike, as_path
 from hushcount.base.errors import HushcountError
-from hushcount.results.subject import Subject
 
 if TYPE_CHECKING:
+    import pandas as pd
     import pyarrow as pa
-    from matplotlib.axes import Axes
+
+    from hushcount.survey import Survey
 
 UNBIASED = "unbiased"
-Section = dict[str, Any]  # what the page's script draws
+Section = dict[str, Any]  # SHIM
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What a result is about: which survey, and how many reports."""
+
+    survey: "Survey"
+    n: int
+    seeded: bool
+    sources: frozenset[str] = frozenset()  # the fingerprints of the files that were counted
+    topic: str | None = None  # which of the survey's questions
+    remarks: tuple[str, ...] = ()
+    crowd: int | None = None  # if all reports were shuffled, the fewest that one was mixed with
 
 
 class Result(ABC):
-    method = UNBIASED
-    population = False  # whether errors include that of sampling users from a population
+    """Figures that were estimated from a tally. `Tally.estimate` makes them."""
 
     def __init__(self, subject: Subject) -> None:
-        self.subject = subject
-        self.survey = subject.survey
-        self.n = subject.n
-        self.seeded = subject.seeded
+        self._subject = subject
+
+    @property
+    def survey(self) -> "Survey":
+        """The survey of its tally."""
+        return self._subject.survey
+
+    @property
+    def n(self) -> int:
+        """The number of reports in its tally."""
+        return self._subject.n
+
+    @property
+    def seeded(self) -> bool:
+        """Whether some reports came from a file that is marked as seeded, and so not private."""
+        return self._subject.seeded
+
+    @property
+    @abstractmethod
+    def population(self) -> bool:
+        """Whether the errors include that of sampling the users from a population."""
+
+    @property
+    def method(self) -> str:
+        """How the figures were adjusted, such as "denoised"; or "unbiased" if they were not."""
+        return UNBIASED
 
     @property
     def biased(self) -> bool:
+        """Whether the figures were adjusted. If so, they have no errors or intervals."""
         return self.method != UNBIASED
-
-    @property
-    def source(self) -> str:
-        reports = "report" if self.n == 1 else "reports"
-        return f"{self.n:,} {reports} at ε = {self.survey.epsilon:g}"
-
-    @property
-    def caption(self) -> str:
-        parts = [self.source]
-        if self.seeded:
-            parts.append("seeded, so not private")
-        if self.biased:
-            parts.append(f"{self.method}, so biased and without intervals")
-        elif self.population:
-            parts.append("intervals cover the population that the users were drawn from")
-        else:
-            parts.append("intervals cover these users")
-        return "; ".join(parts)
 
     @property
     def remarks(self) -> list[str]:
         """Sentences that a reader needs beside the figures."""
-        return list(self.subject.remarks)
-
-    def facts(self, level: float) -> dict[str, Any]:
-        """What a file states beside the rows."""
-        return {
-            "survey": self.survey.id,
-            "name": self.survey.name,
-            "epsilon": self.survey.epsilon,
-            "n": self.n,
-            "question": self.subject.topic,
-            "seeded": self.seeded,
-            "method": self.method,
-            "biased": self.biased,
-            "population": self.population,
-            "remarks": self.remarks,
-            "level": level,
-        }
+        return list(self._subject.remarks)
 
     @abstractmethod
-    def top(self, m: int = 10) -> Self: ...
+    def to_arrow(self, level: float = 0.95) -> "pa.Table":
+        """The figures as an Arrow table.
 
-    def brief(self, m: int) -> Self:
-        """For a page or a route: the m largest rows, unless the rows mean more together."""
-        return self.top(m)
+        Args:
+            level: That of the intervals.
+        """
 
-    def mapped(self, step: "Callable[[Any], Result]") -> "Result":
-        """With a step, such as taking shares, done to each histogram that it holds."""
-        return step(self)
+    def to_pandas(self, level: float = 0.95) -> "pd.DataFrame":
+        """A pandas frame with the columns of `to_arrow`.
 
-    @abstractmethod
-    def of_population(self) -> "Result":
-        """With the error of sampling the users. Counts become shares."""
+        Args:
+            level: That of the intervals.
 
-    def asking(self, quantiles: Sequence[float], limits: Sequence[float]) -> Self:
-        """With those quantiles, and the shares below those limits, in its summary."""
-        raise HushcountError("quantiles and shares below a value need one question of Numbers")
+        >>> from hushcount import Survey, Tally
+        >>> tally = Tally(Survey(["yes", "no"], epsilon=1))
+        >>> tally.add([0, 1], counts=[700, 300])
+        >>> list(tally.estimate().to_pandas().columns)
+        ['value', 'count', 'stderr', 'low', 'high']
+        """
+        try:
+            frame: pd.DataFrame = self.to_arrow(level).to_pandas()
+        except ImportError:
+            raise HushcountError("to_pandas needs pandas; install it, or use to_arrow") from None
+        return frame
 
-    @abstractmethod
-    def to_arrow(self, level: float = 0.95) -> "pa.Table": ...
+    def save(self, path: PathLike, level: float = 0.95) -> None:
+        """Write a file, whole or not at all.
 
-    @abstractmethod
-    def text(self, most: int, level: float) -> str:
-        """For a terminal, in about `most` rows."""
+        Args:
+            path: Its suffix gives the format: .csv, .json, .parquet, .html, .png or .svg.
+            level: That of the intervals.
 
-    @abstractmethod
-    def sections(self, most: int, level: float) -> list[Section]:
-        """For a page, with tables of at most `most` rows."""
+        >>> from hushcount import Survey, Tally
+        >>> tally = Tally(Survey(["yes", "no"], epsilon=1))
+        >>> tally.add([0, 1], counts=[700, 300])
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     tally.estimate().save(f"{folder}/answers.csv")
+        """
+        from hushcount.render.export import export
 
-    @abstractmethod
-    def picture(self, level: float, vector: bool) -> "Axes":
-        """On a new figure. With `vector`, text is left for the viewer's fonts to draw."""
+        export(self, as_path(path), level)
+
+    def __repr__(self) -> str:
+        from hushcount.render.terminal import result_text
+
+        return result_text(self)
+
+    def _repr_html_(self) -> str | None:
+        from hushcount.render.terminal import notebook_html
+
+        return notebook_html(self)
+
+    def __getattr__(self, name: str) -> Any:  # SHIM
+        if name.startswith("_"):  # SHIM
+            raise AttributeError(name)  # SHIM
+        from importlib import import_module  # SHIM
+
+        return import_module("hushcount.results.shims").old_member(self, name)  # SHIM

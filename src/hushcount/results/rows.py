@@ -1,61 +1,58 @@
-"""Labelled rows of figures with their errors, as plain data."""
+"""Labelled rows of figures: the data, and what every result that is made of rows offers."""
 
-from abc import abstractmethod
 from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from hushcount.base.arrays import Array, Flags, Floats, Ints
 from hushcount.base.errors import UnknownLabelError, check_integer, probability, quote
-from hushcount.results.estimate import Estimate, no_interval
-from hushcount.results.intervals import ContinuityCorrection
-from hushcount.results.labels import Cut, Labels
-from hushcount.results.result import Result
-from hushcount.results.subject import Subject
-from hushcount.results.units import CHANGE, COUNT, SHARE, Unit
+from hushcount.results.estimate import CHANGE, COUNT, SHARE, Estimate, Unit, no_interval
+from hushcount.results.labels import Cut, Labels, position_of
+from hushcount.results.result import UNBIASED, Result, Subject
+from hushcount.results.variances import ErrorModel
 
 if TYPE_CHECKING:
     import pyarrow as pa
+    from matplotlib.axes import Axes
 
 ERRORS = ["stderr", "low", "high"]
 HEADERS = [["value", unit.column, *ERRORS] for unit in (COUNT, SHARE, CHANGE)]
-Figure = tuple[float, float, tuple[float, float] | None]  # a value, its error and its interval
 
 
-class Rows(Result):
+class RowFigure(NamedTuple):
+    value: float
+    stderr: float
+    ends: tuple[float, float] | None  # of its interval, unless it is biased
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
     """Some or all of the rows that were estimated together. Labels and errors are made on use."""
 
+    all_labels: Labels
+    all_figures: Floats
     unit: Unit
+    errors: ErrorModel
+    method: str = UNBIASED
+    chosen: Ints | None = None
 
-    def __init__(self, subject: Subject, labels: Labels, figures: Floats) -> None:
-        super().__init__(subject)
-        self.all_labels = labels
-        self.all_figures = figures
-        self.chosen: Ints | None = None
-
-    @abstractmethod
-    def variance(self, rows: Ints) -> Floats:
-        """Of the unbiased figures at these places among all rows."""
+    def __len__(self) -> int:
+        return len(self.figures)
 
     @property
-    @abstractmethod
-    def continuity(self) -> ContinuityCorrection: ...
+    def biased(self) -> bool:
+        return self.method != UNBIASED
+
+    def check_unbiased(self) -> None:
+        if self.biased:
+            raise no_interval(self.method)
 
     @property
-    def floor(self) -> float | None:
-        """The level below which a figure may be noise alone, if there is one."""
-        return None
-
-    @property
-    def doubtful(self) -> Flags:
-        """Which figures may be noise alone."""
-        return self.figures < (self.floor or 0)
-
-    @property
-    def rows(self) -> Ints:
-        """The places of these rows among all."""
+    def places(self) -> Ints:
+        """Of these rows among all."""
         return np.arange(len(self)) if self.chosen is None else self.chosen
 
     @cached_property
@@ -64,48 +61,54 @@ class Rows(Result):
 
     @cached_property
     def labels(self) -> Array:
-        return self.all_labels.take(self.rows)
+        return self.all_labels.take(self.places)
+
+    def texts(self) -> list[str]:
+        """The labels as a reader sees them."""
+        return self.all_labels.texts(self.places)
 
     @property
-    def cut(self) -> Flags:
-        """Which labels stand for all strings that go on past a prefix. They end in "…"."""
-        return np.array([isinstance(label, Cut) for label in self.labels], bool)
+    def doubtful(self) -> Flags:
+        """Which figures may be noise alone."""
+        return self.errors.doubtful(self.places, self.figures)
 
     @cached_property
     def stderr(self) -> Floats:
-        """The standard errors, taken at the estimated figures; NaN if these are biased."""
         if self.biased:
             return np.full(len(self), np.nan)
-        return np.sqrt(self.variance(self.rows))
+        return np.sqrt(self.errors.variance(self.places))
 
-    def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
-        """(low, high): each true figure lies in its own interval with probability `level`."""
+    def interval(self, level: float) -> tuple[Floats, Floats]:
         level = probability("level", level)
-        if self.biased:
-            raise no_interval(self.method)
-        return self.continuity.ends(self.figures, self.stderr, level)
+        self.check_unbiased()
+        return self.errors.continuity.ends(self.figures, self.stderr, level)
 
-    def listed(self, level: float) -> list[Figure]:
-        """For printing. A biased figure is rounded by the error that it had before."""
-        errors = np.sqrt(self.variance(self.rows)).tolist()
+    def listed(self, level: float) -> list[RowFigure]:
+        """A biased figure has the error that it had before, to be rounded by."""
+        errors = np.sqrt(self.errors.variance(self.places)).tolist()
         ends: list[tuple[float, float] | None] = [None] * len(self)
         if not self.biased:
             low, high = self.interval(level)
             ends = list(zip(low.tolist(), high.tolist(), strict=True))
-        return list(zip(self.figures.tolist(), errors, ends, strict=True))
+        return list(map(RowFigure, self.figures.tolist(), errors, ends))
 
-    def select(self, positions: Ints) -> Self:
-        return self._with(chosen=self.rows[positions] if self.chosen is not None else positions)
+    def estimate(self, position: int) -> Estimate:
+        row = self.select(np.array([position]))
+        value = float(row.figures[0])
+        stderr = float(row.stderr[0])
+        return Estimate(value, stderr, self.errors.population, self.unit, self.errors.continuity)
 
-    def _with(self, **changes: object) -> Self:
-        changed = copy(self)
-        for cached in ("figures", "labels", "stderr"):
-            vars(changed).pop(cached, None)
-        vars(changed).update(changes)
-        return changed
+    def position(self, label: object) -> int | None:
+        row = self.all_labels.find(label)
+        if row is None or self.chosen is None:
+            return row
+        return position_of(row, self.chosen)
 
-    def top(self, m: int = 10) -> Self:
-        """The m largest figures, largest first; equal ones keep their order."""
+    def select(self, positions: Ints) -> "Rows":
+        chosen = positions if self.chosen is None else self.chosen[positions]
+        return replace(self, chosen=chosen)
+
+    def top(self, m: int) -> "Rows":
         m = min(check_integer("the number of top items", m, 0, 2**62), len(self))
         sizes = np.abs(self.figures) if self.unit.signed else self.figures
         least = np.partition(sizes, -m)[-m] if m else np.inf
@@ -113,45 +116,132 @@ class Rows(Result):
         kept = np.concatenate([np.flatnonzero(sizes > least), tied])
         return self.select(kept[np.argsort(-sizes[kept], kind="stable")][:m])
 
-    def drawn(self, most: int) -> Self:
-        """The largest rows: largest first; but if all fit and their labels have an order, in that."""
-        largest = self.top(most)
-        if not self.all_labels.ordered or len(self) > most:
-            return largest
-        return largest.select(np.argsort(self.all_labels.ranks(largest.rows), kind="stable"))
+    def largest_of(self, flags: Flags) -> "Rows":
+        """The flagged rows, largest first. There is a flag for each of all the rows."""
+        kept = self.select(np.flatnonzero(flags[self.places]))
+        return kept.top(len(kept))
 
-    def _position(self, label: object) -> int | None:
-        row = self.all_labels.find(label)
-        if row is None or self.chosen is None:
-            return row
-        return next(iter(np.flatnonzero(self.chosen == row).tolist()), None)
 
-    def __contains__(self, label: object) -> bool:
-        return self._position(label) is not None
+class RowResult(Result):
+    """A result with a figure for each label. `result[label]` is one of them, as an `Estimate`."""
 
-    def __getitem__(self, label: object) -> Estimate:
-        position = self._position(label)
-        if position is None:
-            raise UnknownLabelError(f"{quote(label)} is not among the labels of this result")
-        row = self.select(np.array([position]))
-        value, stderr = float(row.figures[0]), float(row.stderr[0])
-        return Estimate(value, stderr, self.population, self.unit, self.continuity)
+    def __init__(self, subject: Subject, rows: Rows) -> None:
+        super().__init__(subject)
+        self._rows = rows
 
-    __iter__ = None  # or Python would try the labels 0, 1, 2, …
+    def _with_rows(self, rows: Rows) -> Self:
+        changed = copy(self)
+        changed._rows = rows
+        return changed
 
-    def __len__(self) -> int:
-        return len(self.figures)
+    @property
+    def population(self) -> bool:
+        """Whether the errors include that of sampling the users from a population."""
+        return self._rows.errors.population
+
+    @property
+    def method(self) -> str:
+        """How the figures were adjusted, such as "denoised"; or "unbiased" if they were not."""
+        return self._rows.method
+
+    @property
+    def labels(self) -> Array:
+        """The label of each row."""
+        return self._rows.labels
+
+    @property
+    def cut(self) -> Flags:
+        """Which labels stand for all strings that go on past a prefix. They end in "…"."""
+        return np.array([isinstance(label, Cut) for label in self.labels], bool)
+
+    @property
+    def stderr(self) -> Floats:
+        """The standard errors, taken at the estimated figures; NaN if these are biased."""
+        return self._rows.stderr
+
+    def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
+        """(low, high): each true figure lies in its own interval with probability `level`.
+
+        Args:
+            level: Between 0 and 1.
+
+        >>> from hushcount import Survey, Tally
+        >>> tally = Tally(Survey(["yes", "no"], epsilon=1))
+        >>> tally.add([0, 1], counts=[700, 300])
+        >>> low, high = tally.estimate().interval()
+        >>> low.round().tolist(), high.round().tolist()
+        ([873.0, 8.0], [992.0, 127.0])
+        """
+        return self._rows.interval(level)
+
+    def top(self, m: int = 10) -> Self:
+        """The largest figures, largest first; equal ones keep their order.
+
+        Args:
+            m: The most rows to keep.
+
+        >>> from hushcount import Survey, Tally
+        >>> tally = Tally(Survey(["yes", "no"], epsilon=1))
+        >>> tally.add([0, 1], counts=[700, 300])
+        >>> tally.estimate().top(1).labels.tolist()
+        ['yes']
+        """
+        return self._with_rows(self._rows.top(m))
+
+    def plot(self, top: int = 20, ax: "Axes | None" = None) -> "Axes":
+        """Draw it: as bars with their intervals, a whole cross-tab as a heat map, a number as a curve.
+
+        Args:
+            top: The most bars to draw.
+            ax: Matplotlib's axes to draw on. By default, those of a new pyplot figure.
+
+        >>> from hushcount import Survey, Tally
+        >>> tally = Tally(Survey(["yes", "no"], epsilon=1))
+        >>> tally.add([0, 1], counts=[700, 300])
+        >>> tally.estimate().plot().get_xlabel()
+        'users'
+        """
+        from hushcount.render.charts import plot
+
+        return plot(self, top, ax)
 
     def to_arrow(self, level: float = 0.95) -> "pa.Table":
-        """The columns value, the figure, stderr, low and high. The last three are null if biased."""
+        """The columns value, the figure, stderr, low and high. The last three are null if biased.
+
+        Args:
+            level: That of the intervals.
+
+        >>> from hushcount import Survey, Tally
+        >>> tally = Tally(Survey(["yes", "no"], epsilon=1))
+        >>> tally.add([0, 1], counts=[700, 300])
+        >>> tally.estimate().to_arrow().column_names
+        ['value', 'count', 'stderr', 'low', 'high']
+        """
         import pyarrow as pa
 
         level = probability("level", level)
-        names = self.all_labels.columns(self.rows)
+        rows = self._rows
+        names = rows.all_labels.columns(rows.places)
         if self.biased:
             errors = [pa.nulls(len(self), pa.float64())] * 3
         else:
             errors = [self.stderr, *self.interval(level)]
-        columns = [*names.values(), self.figures, *errors]
-        table = pa.table(columns, [*names, self.unit.column, *ERRORS])
-        return table.append_column("cut", [self.cut]) if self.all_labels.may_be_cut else table
+        columns = [*names.values(), rows.figures, *errors]
+        table = pa.table(columns, [*names, rows.unit.column, *ERRORS])
+        if rows.all_labels.may_be_cut:
+            table = table.append_column("cut", [self.cut])
+        return table
+
+    def __contains__(self, label: object) -> bool:
+        return self._rows.position(label) is not None
+
+    def __getitem__(self, label: object) -> Estimate:
+        position = self._rows.position(label)
+        if position is None:
+            raise UnknownLabelError(f"{quote(label)} is not among the labels of this result")
+        return self._rows.estimate(position)
+
+    __iter__ = None  # or Python would try the labels 0, 1, 2, …
+
+    def __len__(self) -> int:
+        return len(self._rows)

@@ -8,13 +8,16 @@ import numpy as np
 
 from hushcount.base.arrays import Array, Floats, Places, as_array
 from hushcount.base.errors import BadEntryError, HushcountError, quote, real
-from hushcount.results.estimate import Estimate
-from hushcount.results.histogram import Histogram
-from hushcount.results.intervals import ContinuityCorrection, sampling_of_total
-from hushcount.results.known import KnownEstimates
+from hushcount.results.estimate import (
+    COUNT,
+    NUMBER,
+    ContinuityCorrection,
+    Estimate,
+    sampling_of_total,
+)
+from hushcount.results.histogram import Histogram, Within
 from hushcount.results.labels import Given
-from hushcount.results.slices import Slice, Within
-from hushcount.results.units import COUNT, NUMBER
+from hushcount.results.variances import KnownEstimates
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,8 @@ class Addends:
 
     def total(self, rows: Places, weights: Floats, population: bool) -> Estimate:
         self._check_distinct(rows)
-        n, estimates = self.histogram.n, self.histogram.estimates
+        n = self.histogram.n
+        estimates = self.histogram._estimates
         lowest, highest = (weights.min(), weights.max()) if len(weights) else (0, 0)
         largest = float(max(-lowest, highest))
         unit = COUNT if largest == 1 else NUMBER
@@ -42,7 +46,7 @@ class Addends:
 
         continuity = ContinuityCorrection(estimates.step * largest)
         if len(weights) == 1:  # just as the histogram has it
-            variance = float(estimates.variance(self.histogram.rows[rows])[0])
+            variance = float(estimates.variance(self.histogram._rows.places[rows])[0])
             slope = estimates.slope + (1 if population else 0)
             continuity = ContinuityCorrection(continuity.step, slope * float(highest))
         else:
@@ -63,8 +67,8 @@ class Addends:
             return
         repeats = np.ones(len(items), bool)
         repeats[np.unique(items, return_index=True)[1]] = False
-        row = int(self.histogram.rows[rows][np.argmax(repeats)])
-        label = self.histogram.select(np.array([row])).labels[0]
+        row = int(self.histogram._rows.places[rows][np.argmax(repeats)])
+        label = self.histogram._rows.select(np.array([row])).labels[0]
         raise BadEntryError(f"value {quote(label)}", row, "is repeated, so it would count twice")
 
     def grouped(self, groups: Sequence[str]) -> Histogram:
@@ -77,7 +81,7 @@ class Addends:
         ]
         counts = np.array([total.value for total in totals])
         variances = np.array([total.stderr**2 for total in totals])
-        estimates = self.histogram.estimates
+        estimates = self.histogram._estimates
         known = KnownEstimates(
             counts=counts,
             n=estimates.n,
@@ -85,10 +89,11 @@ class Addends:
             null_variances=variances,
             jump=estimates.step,
         )
-        within = self.histogram.within if isinstance(self.histogram, Slice) else None
+        within = self.histogram._within
         if within is not None:
             within = Within(within.cells, [self.items[rows] for rows in members.values()])
-        return Slice(self.histogram.subject, known, Given(np.array(list(members), object)), within)
+        labels = Given(np.array(list(members), object))
+        return Histogram(self.histogram._subject, known, labels, within)
 
 
 def checked_weights(weights: object, length: int) -> Floats:
