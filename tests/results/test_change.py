@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import hushcount as hc
-from hushcount.render.shortening import shortened
+from hushcount.render.wording import shortened
 
 from helpers import refused, tally_of
 

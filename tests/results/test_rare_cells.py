@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hushcount as hc
+from hushcount.results.operations import rows_of
 from hushcount.tally import addends_of
 
 from helpers import tally_of
@@ -32,7 +33,7 @@ def test_the_floor_is_about_what_empty_cells_reach(runs, question):
 def test_the_null_variance_is_that_of_the_same_cell_when_it_is_empty(runs):
     """The variance of 1,000 draws is a quarter off less than once in 10^4."""
     empty = np.var([run["c"].counts[2:] for run in runs])
-    full = runs[0]["c"].estimates
+    full = rows_of(runs[0]["c"]).errors.estimates
     assert full.null_variance(np.arange(2)) == pytest.approx(empty, rel=0.25)
     assert full.variance(np.arange(2)).min() > 5 * empty
 

@@ -11,6 +11,7 @@ from scipy.stats import binom
 
 import hushcount as hc
 from hushcount.base.errors import TooFewError
+from hushcount.results.operations import facts
 
 from helpers import refused
 
@@ -117,6 +118,6 @@ def test_a_refused_mean_still_says_how_many_are_missing():
     (tally,) = tallies(survey, counters_of(survey, [([None], 2000)], 1))
     with refused("too few reports with a number"):
         tally.estimate().mean()
-    assert list(tally.estimate().facts(0.95)["summary"]) == ["users with no value"]
+    assert list(facts(tally.estimate(), 0.95)["summary"]) == ["users with no value"]
     with refused("too few reports"):
         _ = hc.Tally(survey).estimate().missing

@@ -8,7 +8,7 @@ from hushcount.base.atomic import PathLike, as_path
 from hushcount.base.errors import HushcountError
 
 if TYPE_CHECKING:
-    import pandas as pd
+    import pandas as pd  # type: ignore[import-untyped, unused-ignore]
     import pyarrow as pa
 
     from hushcount.survey import Survey
@@ -125,9 +125,28 @@ class Result(ABC):
 
         return notebook_html(self)
 
-    def __getattr__(self, name: str) -> Any:  # SHIM
-        if name.startswith("_"):  # SHIM
-            raise AttributeError(name)  # SHIM
-        from importlib import import_module  # SHIM
+    if TYPE_CHECKING:  # SHIM: from here to the end of the file
+        all_figures: Any
+        all_labels: Any
+        asking: Any
+        base: Any
+        brief: Any
+        continuity: Any
+        facts: Any
+        figures: Any
+        figures_of: Any
+        listed: Any
+        mapped: Any
+        of_population: Any
+        rows: Any
+        subject: Any
+        text: Any
+        unit: Any
+    else:
 
-        return import_module("hushcount.results.shims").old_member(self, name)  # SHIM
+        def __getattr__(self, name):
+            if name.startswith("_"):
+                raise AttributeError(name)
+            from importlib import import_module
+
+            return import_module("hushcount.results.shims").old_member(self, name)
