@@ -20,7 +20,7 @@ def estimated(domain, values):
 @pytest.fixture(scope="module")
 def results():
     asked = hc.Questions({"os": ["a", "b"], "age": hc.Numbers(0, 100, bins=4)}, [("os", "age")])
-    return estimated(asked, {"os": ["a"] * 2000, "age": [35] * 2000})
+    return estimated(asked, {"os": ["a"] * 2000, "age": [35, 65] * 1000})
 
 
 @pytest.mark.parametrize(
