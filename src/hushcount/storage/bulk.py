@@ -49,7 +49,7 @@ def randomize_file(
     spool = Spool(path.parent, batch_rows(survey), Source.from_seed(seed, stream=1))
     unlisted = Unlisted(survey.domain)
     with report_writer(survey, path, seeded=seed is not None) as writer, closing(spool):
-        job = _RandomizingJob(survey, writer, spool, Source.from_seed(seed), first_user, shuffle)
+        job = _Job(survey, writer, spool, Source.from_seed(seed), first_user, shuffle)
 
         def add(group: list[tuple[Batch, Array]]) -> None:
             for batch, items in group:
@@ -100,7 +100,7 @@ class _HeldUsers:
             yield shuffled(np.repeat(self._items, taken, axis=0), source)
 
 
-class _RandomizingJob:
+class _Job:
     def __init__(
         self,
         survey: Survey,
