@@ -13,8 +13,8 @@ import numpy as np
 import uvloop
 
 import hushcount as hc
-from hushcount.server.collector.store import Counts
-from hushcount.server.http.store import Upload
+from hushcount.server.collector.store import CollectorStore
+from hushcount.server.store import Upload
 
 from harness import EPSILON, K, clock, table, yardstick
 from servers import PACKED, get, load, put, running, single
@@ -83,7 +83,7 @@ async def beside_baseline(folder):
 
 def store_a_year(survey, folder):
     today, reports = survey.schedule.round_at(time.time()), some_reports(survey, BATCH)
-    with closing(Counts(folder, grace_hours=24 * 366)) as store:
+    with closing(CollectorStore(folder, grace_hours=24 * 366)) as store:
         store.load([survey])
         for round in range(today - 365, today):
             store.add([Upload(survey, round, bytes(16), reports)])

@@ -12,8 +12,8 @@ import uvloop
 
 import hushcount as hc
 from hushcount import sealing
-from hushcount.server.http.store import Upload
-from hushcount.server.shuffler.store import Sealed
+from hushcount.server.shuffler.store import ShufflerStore
+from hushcount.server.store import Upload
 
 from harness import EPSILON, K, clock, table
 from servers import PACKED, load, put, running, single
@@ -58,7 +58,7 @@ def bare_rate():
 
 
 def delivering(folder):
-    with closing(Sealed(folder / "mix", None, None, lambda survey: 1)) as store:
+    with closing(ShufflerStore(folder / "mix", None, None, lambda survey: 1)) as store:
         store.load([SURVEY])
         for _ in range(N // GROUP):
             store.add([Upload(SURVEY, 1, report[3:19], [report]) for report in sealed(GROUP)])

@@ -19,10 +19,10 @@ TOKENS = {"HUSHCOUNT_ADMIN_TOKEN": "admin-secret", "HUSHCOUNT_UPLOAD_TOKEN": "up
 ON_A_CLOCK = """
 import pathlib, sys, time
 from hushcount.cli import main
-from hushcount.server.http import clock
+from hushcount.server import calendar
 path = pathlib.Path(sys.argv.pop(1))
 time.time = lambda: float(path.read_text().split()[0])
-clock.monotonic = lambda: float(path.read_text().split()[1])
+calendar.monotonic = lambda: float(path.read_text().split()[1])
 sys.exit(main())
 """
 

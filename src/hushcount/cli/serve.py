@@ -110,8 +110,9 @@ def shuffle(
     --grace and the least batch.
     """
     with _server_extra("shuffle"):
+        from hushcount.server.refusals import LinkedRoundsError
         from hushcount.server.shuffler import server
-        from hushcount.server.shuffler.threshold import Threshold
+        from hushcount.server.shuffler.store import Threshold
     threshold = None
     if epsilon is not None:
         threshold = Threshold(
@@ -121,8 +122,11 @@ def shuffle(
         raise HushcountError("--delta goes with --epsilon")
     elif min_batch:
         threshold = Threshold(min_batch)
-    with suppress(KeyboardInterrupt):
-        server.serve(_setup(surveys, port, flags), collector, threshold)
+    try:
+        with suppress(KeyboardInterrupt):
+            server.serve(_setup(surveys, port, flags), collector, threshold)
+    except LinkedRoundsError as error:
+        raise HushcountError(error.with_cure("give --min-batch in place of --epsilon")) from None
 
 
 def keygen(
@@ -147,6 +151,7 @@ def backup(
 ) -> None:
     """Copy a collector's folder, without stopping it."""
     with _server_extra("backup"):
-        from hushcount.server.collector.backup import back_up
+        from hushcount.server.collector.store import back_up
     surveys, n = back_up(data, output)
-    note(f"{output}: the counts of {n:,} reports, in {surveys:,} survey{'s' * (surveys != 1)}")
+    noun = "survey" if surveys == 1 else "surveys"
+    note(f"{output}: the counts of {n:,} reports, in {surveys:,} {noun}")

@@ -11,12 +11,11 @@ import pytest
 
 import hushcount as hc
 from hushcount import sealing
-from hushcount.server.collector.store import Counts
-from hushcount.server.http import clock as clock_module
-from hushcount.server.http.problems import ProblemError
-from hushcount.server.http.store import Upload
-from hushcount.server.shuffler.store import Sealed
-from hushcount.server.shuffler.threshold import Threshold
+from hushcount.server import calendar
+from hushcount.server.collector.store import CollectorStore
+from hushcount.server.http.problems import problem_for
+from hushcount.server.shuffler.store import ShufflerStore, Threshold
+from hushcount.server.store import Upload
 
 from helpers import DATA
 from service import ADMIN, Clock, Service, problem
@@ -36,14 +35,14 @@ class Machine:
         self.folder, self.kind, self.store = folder, kind, None
         self.now, self.error, self.running, self.warnings = NOON, 0, 0, []
         monkeypatch.setattr(time, "time", lambda: self.now + self.error)
-        monkeypatch.setattr(clock_module, "monotonic", lambda: self.running)
+        monkeypatch.setattr(calendar, "monotonic", lambda: self.running)
 
     def start(self, every="day", grace=None, retain=None):
         self.survey, self.running = SURVEYS[every], 0
         if self.kind == "collector":
-            self.store = Counts(self.folder, grace, retain)
+            self.store = CollectorStore(self.folder, grace, retain)
         else:
-            self.store = Sealed(self.folder, grace, Threshold(), lambda survey: 1)
+            self.store = ShufflerStore(self.folder, grace, Threshold(), lambda survey: 1)
         self.store.database.connection.execute("PRAGMA synchronous = OFF")
         self.store.load([self.survey])
         self.run(0)
@@ -58,8 +57,8 @@ class Machine:
         self.running += seconds
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            for chore in self.store.chores():
-                chore.do()
+            for task in self.store.tasks():
+                task.run()
         self.warnings += [str(each.message) for each in caught]
 
     def upload(self, n=1, ahead=0):
@@ -70,7 +69,7 @@ class Machine:
             sealed = b"S" + secrets.token_bytes(sealing.sealed_length(self.survey) - 1)
             report = 1 if self.kind == "collector" else sealed
             (result,) = self.store.add([Upload(self.survey, round, sealed[:16], [report])])
-            statuses.append(result.status if isinstance(result, ProblemError) else 201)
+            statuses.append(problem_for(result).status if isinstance(result, Exception) else 201)
         return statuses
 
     def serve(self, days, n=12):

@@ -11,11 +11,12 @@ from urllib.parse import urlsplit
 import pytest
 
 import hushcount as hc
-from hushcount.server.collector.store import Counts
-from hushcount.server.http import database, server
-from hushcount.server.http.problems import ProblemError
-from hushcount.server.http.store import Upload
-from hushcount.server.http.writer import Writer
+from hushcount.server.collector.store import CollectorStore
+from hushcount.server.http import server
+from hushcount.server.refusals import StorageError
+from hushcount.server.sqlite import database
+from hushcount.server.store import Upload
+from hushcount.server.writer import Writer
 
 from helpers import DATA
 from service import ADMIN, TOKENS, Service, eventually, problem
@@ -79,7 +80,7 @@ def test_a_damaged_row_is_a_clear_error(cli, stored, statement):
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")
 def test_the_health_check_follows_a_full_disk_with_no_upload_to_clear_it(here):
-    flags = "--collector http://127.0.0.1:9"  # a shuffler, whose chores come each second
+    flags = "--collector http://127.0.0.1:9"  # a shuffler, whose tasks come each second
     with Service(here, SURVEY, verb="shuffle", flags=flags) as service:
         health, process = f"{service.url}/healthz", service.process.pid
         assert service.http.get(health).status_code == 200
@@ -107,15 +108,15 @@ def test_trouble_lasts_as_long_as_uploads_fail(here, fault, cure):
         adding = asyncio.create_task(writer.add(Upload(SURVEY, 1, bytes(16), [1] * 10**5)))
         await asyncio.sleep(0)
         await writer._commit()
-        with pytest.raises(ProblemError, match="cannot store"):
+        with pytest.raises(StorageError, match="cannot store"):
             await adding
-        await writer._do_chores()
+        await writer._do_tasks()
         assert "cannot store" in writer.trouble
         store.database.connection.execute(cure)
-        await writer._do_chores()
+        await writer._do_tasks()
         assert writer.trouble is None
 
-    with closing(Counts(here)) as store:
+    with closing(CollectorStore(here)) as store:
         store.load([SURVEY])
         asyncio.run(check(store))
         assert store.tally(store.served[SURVEY.id], [1]).n == 0
@@ -125,12 +126,12 @@ def test_a_batch_that_cannot_be_stored_is_trouble_too(here):
     async def check(store):
         writer = Writer(store)
         store.database.connection.execute("PRAGMA query_only = ON")
-        with pytest.raises(ProblemError):
+        with pytest.raises(StorageError):
             await writer.call(store.complete, SURVEY, 1)
-        await writer._do_chores()
+        await writer._do_tasks()
         assert "cannot store" in writer.trouble
 
-    with closing(Counts(here)) as store:
+    with closing(CollectorStore(here)) as store:
         store.load([SURVEY])
         asyncio.run(check(store))
 
@@ -156,13 +157,13 @@ def test_reading_many_rounds_opens_the_database_once(here, monkeypatch):
     survey, openings = hc.Survey(4, 1, mechanism="rr", every="hour"), []
     real = database.read_only
     monkeypatch.setattr(database, "read_only", lambda path: openings.append(path) or real(path))
-    with closing(Counts(here)) as store:
+    with closing(CollectorStore(here)) as store:
         store.load([survey])
         served = store.served[survey.id]
         rounds = store.calendar.window(served)[2:]
         store.add([Upload(survey, round, bytes(16), [1]) for round in rounds])
         for fold in store.folds():
-            fold.do()
+            fold.run()
         tally = store.tally(served, rounds)
     assert tally.n == len(tally.origin.files) == len(rounds)
     assert len(openings) == 1

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 import hushcount as hc
-from hushcount.server.collector.store import Counts
-from hushcount.server.http import sets
-from hushcount.server.http.store import Upload
+from hushcount.server.collector.store import CollectorStore
+from hushcount.server.sqlite import hashset
+from hushcount.server.store import Upload
 
 from helpers import DATA
 from service import UPLOAD, Service, eventually
@@ -28,7 +28,7 @@ def everything(folder):
 
 
 def opened(folder, surveys):
-    store = Counts(folder)
+    store = CollectorStore(folder)
     store.load(surveys)
     return store
 
@@ -47,7 +47,7 @@ def random_keys(n, seed=0):
     return [rng.randbytes(16) for _ in range(n)]
 
 
-def add(store, survey, some_keys, group=sets.AT_ONCE, round=1):
+def add(store, survey, some_keys, group=hashset.AT_ONCE, round=1):
     """Whether each key was new."""
     uploads = [Upload(survey, round, key, [1]) for key in some_keys]
     groups = [uploads[start : start + group] for start in range(0, len(uploads), group)]
@@ -74,10 +74,10 @@ def test_the_file_is_the_same_in_whatever_order_keys_came(here, group):
     first = random_keys(700)
     for name, order in (("a", first), ("b", random.Random(1).sample(first, len(first)))):
         with closing(opened(here / name, [ONE])) as store:
-            store._db.execute("PRAGMA synchronous = OFF")
+            store.database.connection.execute("PRAGMA synchronous = OFF")
             assert all(add(store, ONE, order, group))
             (fold,) = store.folds()
-            fold.do()
+            fold.run()
     stored = (here / "a/hushcount.sqlite").read_bytes()
     assert stored == (here / "b/hushcount.sqlite").read_bytes()
     assert not any(key in stored for key in first)
@@ -105,7 +105,7 @@ def test_a_closed_round_leaves_nothing_beside_another_survey(here):
 
 @pytest.mark.parametrize("load", [1, 120, 1000], ids=["many splits", "usual", "full rows"])
 def test_keys_behave_as_a_set(here, monkeypatch, load):
-    monkeypatch.setattr(sets, "_load", lambda width: load)
+    monkeypatch.setattr(hashset, "_load", lambda width: load)
     rng, pool, seen = random.Random(0), random_keys(3000), set()
     with closing(opened(here, [ONE])) as store:
         for size in [1, 2, 119, 300, 7] * 10:
@@ -133,14 +133,14 @@ def test_a_fold_keeps_what_comes_meanwhile_and_yields_to_a_close(here):
 
 
 def test_a_large_set_is_erased_in_steps(here, monkeypatch):
-    monkeypatch.setattr(sets, "_PURGED", 3)
+    monkeypatch.setattr(hashset, "_PURGED", 3)
     with closing(opened(here, [ONE])) as store:
         add(store, ONE, random_keys(2000))
         traces = [row[:12] for (row,) in query(here, "SELECT content FROM keys_1")]
         store.close_round(ONE, 1)
         assert [trace in everything(here) for trace in traces[:2]] == [False, True]
-        for chore in store.chores():
-            chore.do()
+        for task in store.tasks():
+            task.run()
         store.database.scrub()
         after = everything(here)
         assert not any(trace in after for trace in traces)
@@ -149,7 +149,7 @@ def test_a_large_set_is_erased_in_steps(here, monkeypatch):
 def test_commits_reach_the_drive_on_macos(here):
     with closing(opened(here, [ONE])) as store:
         for name, value in (("fullfsync", 1), ("checkpoint_fullfsync", 1), ("synchronous", 2)):
-            assert store._db.execute(f"PRAGMA {name}").fetchone() == (value,)
+            assert store.database.connection.execute(f"PRAGMA {name}").fetchone() == (value,)
 
 
 def busy_version_1(folder, some_keys, reports):
@@ -186,15 +186,15 @@ def test_version_1_with_an_unknown_survey_warns_and_loses_nothing(here):
 DIES = """
 import os, pathlib, sys
 from dataclasses import replace
-from hushcount.server.collector.store import Counts
+from hushcount.server.collector.store import CollectorStore
 
-def upgrade(db, version, real=Counts.schema.upgrade):
+def upgrade(db, version, real=CollectorStore.schema.upgrade):
     db.execute("PRAGMA cache_size = 1")
     real(db, version)
     os.kill(os.getpid(), 9)
 
-Counts.schema = replace(Counts.schema, upgrade=upgrade)
-Counts(pathlib.Path(sys.argv[1]))
+CollectorStore.schema = replace(CollectorStore.schema, upgrade=upgrade)
+CollectorStore(pathlib.Path(sys.argv[1]))
 """
 
 
@@ -212,7 +212,7 @@ def test_kill_9_during_the_migration_loses_nothing(here):
 def test_a_damaged_definition_is_not_used_to_fold(here):
     with closing(opened(here, [ONE])) as store:
         add(store, ONE, random_keys(1))
-        store._db.execute("UPDATE definitions SET json = ?", [TWO.to_json()])
+        store.database.connection.execute("UPDATE definitions SET json = ?", [TWO.to_json()])
     with pytest.warns(hc.HushcountWarning, match="damaged"), closing(opened(here, [])) as store:
         assert (store.served, store.folds()) == ({}, [])
     with closing(opened(here, [ONE])):  # which mends it

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import hushcount as hc
-from hushcount.server.http import reading
-from hushcount.server.http.problems import ProblemError
+from hushcount.server.http.service import ASKER, ReadQueue, check_wanted
+from hushcount.server.refusals import UnavailableError
 
 from helpers import refused
 from service import ADMIN, UPLOAD, Clock, Service, problem
@@ -193,14 +193,14 @@ def test_an_abandoned_request_stops():
 
     def endless():
         while True:
-            steps.append(reading.check_wanted())
+            steps.append(check_wanted())
             time.sleep(0.01)
 
     async def ask():
-        reading.ASKER.set(Gone())
-        await reading.Reader().run(endless)
+        ASKER.set(Gone())
+        await ReadQueue().run(endless)
 
-    with pytest.raises(ProblemError, match="abandoned"), ThreadPoolExecutor(1) as pool:
+    with pytest.raises(UnavailableError, match="abandoned"), ThreadPoolExecutor(1) as pool:
         pool.submit(asyncio.run, ask()).result()
     assert steps
 

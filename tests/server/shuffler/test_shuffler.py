@@ -22,11 +22,10 @@ from scipy import stats
 import hushcount as hc
 from hushcount import sealing
 from hushcount.device import Device
-from hushcount.server.http import sets
-from hushcount.server.http.store import Upload
 from hushcount.server.shuffler import mixing
-from hushcount.server.shuffler.store import Sealed
-from hushcount.server.shuffler.threshold import Threshold
+from hushcount.server.shuffler.store import ShufflerStore, Threshold
+from hushcount.server.sqlite import hashset
+from hushcount.server.store import Upload
 
 from helpers import DATA
 from server.shuffler.pair import KEY, OTHER_KEY, pair, sealed, send, wait_for
@@ -240,10 +239,10 @@ def test_a_lost_key_is_reported(here):
 
 
 def test_parts_of_very_wide_reports_fit_a_batch(here, monkeypatch):
-    monkeypatch.setattr(sets, "_load", lambda width: 30)  # so that all are in one bucket
+    monkeypatch.setattr(hashset, "_load", lambda width: 30)  # so that all are in one bucket
     survey = hc.Survey(4_000_000, 2, mechanism="rappor")
     reports = [(b"S\0\0" + bytes([i])).ljust(sealing.sealed_length(survey)) for i in range(17)]
-    with closing(Sealed(here, None, Threshold(1), lambda survey: 1)) as store:
+    with closing(ShufflerStore(here, None, Threshold(1), lambda survey: 1)) as store:
         store.load([survey])
         store.add([Upload(survey, 1, report[:16], [report]) for report in reports])
         store.close_round(survey, 1)
@@ -275,7 +274,7 @@ def test_a_full_disk_loses_nothing_acknowledged(here, full):
 @contextmanager
 def filled(folder, reports):
     """A shuffler's store, with these sealed reports in round 1."""
-    with closing(Sealed(folder, None, Threshold(1), lambda survey: 1)) as store:
+    with closing(ShufflerStore(folder, None, Threshold(1), lambda survey: 1)) as store:
         store.load([SURVEY])
         store.database.connection.execute("PRAGMA synchronous = OFF")
         uploads = [Upload(SURVEY, 1, report[3:19], [report]) for report in reports]

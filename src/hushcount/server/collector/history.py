@@ -4,14 +4,15 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 
+from hushcount.base.errors import HushcountError
 from hushcount.privacy.claim import with_claim
 from hushcount.questions.questionnaire.focus import Focus
 from hushcount.results.result import Result
-from hushcount.server.collector.store import Counts
-from hushcount.server.http.calendar import date_of, one_round_named, round_named
-from hushcount.server.http.catalogue import Served
-from hushcount.server.http.problems import ProblemError
-from hushcount.server.http.reading import check_wanted
+from hushcount.server.calendar import date_of, one_round_named, round_named
+from hushcount.server.collector.store import CollectorStore
+from hushcount.server.http.service import check_wanted
+from hushcount.server.refusals import NoSuchRoundError
+from hushcount.server.sqlite.rounds import Served
 from hushcount.survey import Survey
 from hushcount.tally import Tally, overview
 
@@ -19,7 +20,7 @@ _END = 2**62
 
 
 @dataclass(frozen=True)
-class Range:
+class RoundRange:
     """As a request gives it: two rounds' numbers or dates, and how many of the latest to keep."""
 
     first: str | None = None
@@ -30,7 +31,7 @@ class Range:
         start = round_named(survey, self.first) if self.first else 0
         stop = round_named(survey, self.final, last=True) + 1 if self.final else _END
         if start >= stop:
-            raise ProblemError(422, f"the range has no rounds: {self.first} is after {self.final}")
+            raise HushcountError(f"the range has no rounds: {self.first} is after {self.final}")
         return range(start, stop)
 
 
@@ -63,8 +64,9 @@ def largest(periods: list[Period]) -> Portion:
 
 
 def portion_of(served: Served, periods: list[Period]) -> Portion:
-    own = [p for period in periods for p in period.portions if p.served.number == served.number]
-    return Portion(served, tuple(p.rounds[0] for p in own), sum(p.n for p in own))
+    portions = [portion for period in periods for portion in period.portions]
+    own = [portion for portion in portions if portion.served.number == served.number]
+    return Portion(served, tuple(each.rounds[0] for each in own), sum(each.n for each in own))
 
 
 def addable(periods: list[Period]) -> list[Period]:
@@ -74,10 +76,10 @@ def addable(periods: list[Period]) -> list[Period]:
     return filled[-1:] if remembers else periods
 
 
-class History:
+class RoundHistory:
     """Its methods are slow, and belong on the reader's thread."""
 
-    def __init__(self, store: Counts) -> None:
+    def __init__(self, store: CollectorStore) -> None:
         self.store = store
         self.result = lru_cache(maxsize=2)(self._result)
 
@@ -92,7 +94,7 @@ class History:
             if (other.survey.name, other.survey.every) == (survey.name, survey.every)
         ]
 
-    def periods(self, served: Served, asked: Range, joined: bool = True) -> list[Period]:
+    def periods(self, served: Served, asked: RoundRange, joined: bool = True) -> list[Period]:
         """Oldest first; refuses if there are none. With `joined`, of all versions."""
         versions = self.versions(served) if joined else [served]
         if served.survey.schedule:
@@ -100,10 +102,12 @@ class History:
         else:
             periods = self._in_turn(served, versions, asked)
         if not periods:
-            raise ProblemError(404, "this survey has no rounds with reports in that range")
+            raise NoSuchRoundError("this survey has no rounds with reports in that range")
         return periods
 
-    def _side_by_side(self, served: Served, versions: list[Served], asked: Range) -> list[Period]:
+    def _side_by_side(
+        self, served: Served, versions: list[Served], asked: RoundRange
+    ) -> list[Period]:
         found: dict[int, list[Portion]] = {}
         for version in versions:
             for row in self.store.listing(version, asked.rounds(served.survey)):
@@ -116,11 +120,12 @@ class History:
             if round >= oldest
         ]
 
-    def _in_turn(self, served: Served, versions: list[Served], asked: Range) -> list[Period]:
+    def _in_turn(self, served: Served, versions: list[Served], asked: RoundRange) -> list[Period]:
         """Without a schedule each version counts its own rounds, and follows the one before."""
         periods = []
         for place, version in enumerate(versions, 1):
-            is_earlier, is_later = version.number < served.number, version.number > served.number
+            is_earlier = version.number < served.number
+            is_later = version.number > served.number
             if (is_earlier and asked.first) or (is_later and asked.final):
                 continue
             rounds = range(_END) if is_earlier or is_later else asked.rounds(served.survey)
@@ -128,16 +133,17 @@ class History:
             for row in self.store.listing(version, rounds):
                 portion = Portion(version, (row["round"],), row["n"])
                 periods.append(Period(row["round"], f"{prefix} {row['round']}", [portion]))
-        return periods[-(asked.last or len(periods)) :]
+        return periods[-asked.last :] if asked.last else periods
 
-    def in_range(self, served: Served, asked: Range) -> Portion:
+    def in_range(self, served: Served, asked: RoundRange) -> Portion:
         return portion_of(served, self.periods(served, asked, joined=False))
 
     def one_round(self, served: Served, text: str) -> Portion:
-        round, calendar = one_round_named(served.survey, text), self.store.calendar
+        round = one_round_named(served.survey, text)
+        calendar = self.store.calendar
         rows = self.store.listing(served, range(round, round + 1))
         if not rows and round not in calendar.window(served):
-            raise ProblemError(404, f"there is no round {text}; {calendar.open_rounds(served)}")
+            raise NoSuchRoundError(f"there is no round {text}; {calendar.open_rounds(served)}")
         return Portion(served, (round,), sum(row["n"] for row in rows))
 
     def tally(self, portion: Portion) -> Tally:
@@ -147,3 +153,6 @@ class History:
     def _result(self, portion: Portion, values: tuple[str, ...], top: int, focus: Focus) -> Result:
         tally = with_claim(self.tally(portion))
         return overview(tally, list(values) or None, top, **focus.of(tally.survey.domain))
+
+
+History = RoundHistory  # SHIM

@@ -10,7 +10,7 @@ from pathlib import Path
 from hushcount.base.atomic import reason
 from hushcount.base.errors import HushcountError, warn
 from hushcount.sealing import PrivateKey
-from hushcount.server.http.database import Database
+from hushcount.server.sqlite.database import Database
 
 
 def _denial(path: Path) -> str:
@@ -51,8 +51,8 @@ def keys_in_use(database: Database, paths: Sequence[Path] | None) -> list[Privat
     given = None if paths is None else json.dumps([str(path.absolute()) for path in paths])
     before = database.saved("keys", _paths) or []
     now = database.option("keys", given, _paths) or []
-    for path in before if now else ():
-        if path not in now:
+    for path in before:
+        if now and path not in now:
             warn(
                 f"{path} is no longer a key, so any reports that are sealed for it will be rejected"
             )

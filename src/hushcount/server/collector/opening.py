@@ -1,7 +1,14 @@
-"""Opens a shuffler's batches in other processes, so that the collector goes on answering."""
+"""Opens a shuffler's batches in other processes, so that the collector goes on answering.
+
+Each worker runs this module. It reads pickles from a pipe, first the keys and then one job after
+another, and ends when the pipe does. `ProcessPoolExecutor` will not do for private keys: its workers
+outlive a parent that is killed, and import modules from the working folder.
+"""
 
 import asyncio
+import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -17,7 +24,8 @@ from hushcount import sealing
 from hushcount.base import threads
 from hushcount.base.arrays import Array, spans
 from hushcount.base.errors import HushcountError
-from hushcount.server.http.problems import ProblemError
+from hushcount.sealing import KEY_ID, PrivateKey
+from hushcount.server.refusals import MalformedBatchError, UnavailableError
 from hushcount.survey import Survey
 
 _JOB = 2_000  # reports
@@ -34,8 +42,8 @@ class Opened:
 def split(survey: Survey, body: bytes) -> list[bytes]:
     width = sealing.sealed_length(survey)
     if len(body) % width:
-        raise ProblemError(
-            422, f"a batch is sealed reports of {width} bytes each, and this has {len(body):,}"
+        raise MalformedBatchError(
+            f"a batch is sealed reports of {width} bytes each, and this has {len(body):,}"
         )
     return [body[start : start + width] for start in range(0, len(body), width)]
 
@@ -47,9 +55,11 @@ def checked(survey: Survey, sealed: list[bytes], plains: list[bytes | None]) -> 
     data = np.frombuffer(b"".join(filter(None, plains)), np.uint8)
     bits = np.unpackbits(data.reshape(-1, sealing.plain_length(survey)), axis=1)
     is_padded = ~bits[:, form.bits :].any(axis=1)
-    bits, places = bits[is_padded, : form.bits], places[is_padded]
+    bits = bits[is_padded, : form.bits]
+    places = places[is_padded]
 
-    reports, valid = [form.empty(0)], []
+    reports = [form.empty(0)]
+    valid = []
     unchecked = [slice(0, len(bits))] if len(bits) else []
     while unchecked:  # halve whatever holds an invalid report
         part = unchecked.pop()
@@ -64,7 +74,7 @@ def checked(survey: Survey, sealed: list[bytes], plains: list[bytes | None]) -> 
 
 
 class Openers:
-    def __init__(self, keys: Sequence[sealing.PrivateKey]) -> None:
+    def __init__(self, keys: Sequence[PrivateKey]) -> None:
         self._pems = [key.pem for key in keys]
         self._batches = ThreadPoolExecutor(1)
         self._threads = ThreadPoolExecutor(min(threads.cores(), _MOST_PROCESSES))
@@ -85,7 +95,7 @@ class Openers:
         try:
             job = pickle.dumps((sealed, info))
             if thread not in self._processes:
-                command = [sys.executable, "-P", "-m", "hushcount.server.collector.opener"]
+                command = [sys.executable, "-P", "-m", "hushcount.server.collector.opening"]
                 pipe = subprocess.PIPE
                 self._processes[thread] = subprocess.Popen(command, stdin=pipe, stdout=pipe)
                 job = pickle.dumps(self._pems) + job
@@ -97,10 +107,11 @@ class Openers:
             return list(pickle.load(process.stdout))
         except (OSError, EOFError, pickle.UnpicklingError):
             self._end(thread)
-            raise ProblemError(503, "a process that opens reports has stopped") from None
+            raise UnavailableError("a process that opens reports has stopped") from None
 
     def _end(self, thread: int) -> None:
-        if process := self._processes.pop(thread, None):
+        process = self._processes.pop(thread, None)
+        if process is not None:
             with suppress(OSError), process:
                 process.kill()
 
@@ -108,3 +119,31 @@ class Openers:
         self._threads.shutdown(cancel_futures=True)
         for thread in list(self._processes):
             self._end(thread)
+
+
+def open_all(keys: dict[bytes, PrivateKey], sealed: list[bytes], info: bytes) -> list[bytes | None]:
+    """None stands for a report that no key opens."""
+    plains = []
+    for report in sealed:
+        key = keys.get(report[KEY_ID])
+        plains.append(key.open(report, info) if key else None)
+    return plains
+
+
+def _work() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if hasattr(os, "nice"):
+        os.nice(5)
+    jobs = sys.stdin.buffer
+    with (
+        suppress(EOFError, pickle.UnpicklingError, BrokenPipeError),
+        os.fdopen(sys.stdout.fileno(), "wb", closefd=False) as answers,
+    ):
+        keys = {key.id: key for key in map(PrivateKey, pickle.load(jobs))}
+        while True:
+            pickle.dump(open_all(keys, *pickle.load(jobs)), answers)
+            answers.flush()
+
+
+if __name__ == "__main__":
+    _work()

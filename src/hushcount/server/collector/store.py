@@ -1,14 +1,16 @@
-"""The collector's store.
+"""The collector's store, and backups of it.
 
 Each commit appends its reports to a short journal, which is soon folded into the counters and
 erased. A round's tally is its counters plus its journal.
 """
 
 import hashlib
+import os
 import secrets
-import sqlite3
+import shutil
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,17 +19,17 @@ from typing import Any
 import numpy as np
 
 from hushcount.base.arrays import spans
-from hushcount.base.errors import check_integer
+from hushcount.base.atomic import draft_of, reason, sync_folder
+from hushcount.base.errors import HushcountError, check_integer
 from hushcount.base.origin import Origin
 from hushcount.sealing import KEY_ID
-from hushcount.server.collector import counts, schema
 from hushcount.server.collector.opening import Opened
-from hushcount.server.http import sets
-from hushcount.server.http.catalogue import Served
-from hushcount.server.http.store import Chore, Store, Upload, check_room
+from hushcount.server.sqlite.counts import CountTables, Fold
+from hushcount.server.sqlite.database import DatabaseError, copy_database
+from hushcount.server.sqlite.rounds import Served
+from hushcount.server.store import Store, Task, Upload, check_room
 from hushcount.survey import Survey
 from hushcount.tally import Tally
-from hushcount.wire import pack_reports
 
 _DIGESTS_AT_ONCE = 2_500  # each may bring a page into memory
 
@@ -36,10 +38,11 @@ def _rounds_kept(text: str) -> int:
     return check_integer("retain", int(text), 0, 10**9)
 
 
-class Counts(Store):
+class CollectorStore(Store[CountTables]):
     """`tally` may be called from any thread."""
 
-    schema = schema.SCHEMA
+    tables_type = CountTables
+    schema = CountTables.schema
     tick = 10
 
     def __init__(
@@ -53,24 +56,15 @@ class Counts(Store):
         self._identity = self.database.setting("identity")
         self._closings = 0
 
-    def _furnish(self, survey: Survey, slot: int) -> None:
-        schema.add_journal(self._db, slot)
-
     def _keep(self, survey: Survey, slot: int, uploads: list[Upload]) -> list[bool]:
-        self._append(survey, slot, np.concatenate([upload.reports for upload in uploads]))
+        self.tables.append(survey, slot, np.concatenate([upload.reports for upload in uploads]))
         return [True] * len(uploads)
 
-    def _append(self, survey: Survey, slot: int, reports: object) -> None:
-        self._db.execute(f"INSERT INTO journal_{slot} VALUES (?)", [pack_reports(survey, reports)])
-
-    def _closed(self, served: Served, round: int, slot: int | None) -> None:
-        if slot is not None and self._row(served, round, "delivering") == (0,):
+    def _after_closing(self, served: Served, round: int, slot: int | None) -> None:
+        if slot is not None and not self.tables.is_delivering(served, round):
             self._closings += 1
-            fold = counts.Fold(served.survey, served.number, round, slot)
-            fold.work_out(self._db)
-            fold.write(self._db)
-            self._db.execute(f"DROP TABLE journal_{slot}")
-            self._vacate(served, round, f"keys_{slot}")
+            self.tables.write_fold(self.tables.compute_fold(served, round, slot))
+            self.tables.drop_slot(served, round, slot)
 
     def _details(self, survey: Survey, row: dict[str, Any]) -> dict[str, Any]:
         return {
@@ -79,59 +73,55 @@ class Counts(Store):
             "rejected": row["rejected"],
         }
 
-    # Chores
+    # Upkeep
 
-    def chores(self) -> list[Chore]:
-        pruning = [
-            Chore(partial(self._prune, served)) for served in self.served.values() if self.retain
-        ]
-        return [*self.folds(), *super().chores(), *pruning]
+    def tasks(self) -> list[Task]:
+        tasks = [*self.folds(), *super().tasks()]
+        if self.retain:
+            tasks += [Task(partial(self._prune, served)) for served in self.served.values()]
+        return tasks
 
-    def folds(self) -> list[Chore]:
-        by_number = {served.number: served for served in self.served.values()}
-        slots = self._db.execute("SELECT survey, round, slot FROM rounds WHERE slot IS NOT NULL")
+    def folds(self) -> list[Task]:
+        by_number = self.served_by_number()
         return [
-            self._folding(counts.Fold(by_number[number].survey, number, round, slot))
-            for number, round, slot in slots.fetchall()
-            if number in by_number and self._db.execute(f"SELECT 1 FROM journal_{slot}").fetchone()
+            self._fold_task(by_number[number], round, slot)
+            for number, round, slot in self.tables.slots()
+            if number in by_number and self.tables.has_fresh_reports(slot)
         ]
 
-    def _folding(self, fold: counts.Fold) -> Chore:
+    def _fold_task(self, served: Served, round: int, slot: int) -> Task:
         """It is dropped if a round closes meanwhile, which may have folded the same reports."""
         closings = self._closings
+        fold: Fold | None = None
 
         def prepare() -> None:
+            nonlocal fold
             try:
-                with self.database.snapshot() as db:
-                    fold.work_out(db)
+                with self.snapshot() as tables:
+                    fold = tables.compute_fold(served, round, slot)
             except Exception:
                 if closings == self._closings:
                     raise
 
         def write() -> None:
-            if closings == self._closings:
+            nonlocal fold
+            if fold is not None and closings == self._closings:
                 with self.database.transaction():
-                    fold.write(self._db)
+                    self.tables.write_fold(fold)
+            fold = None  # its counters can be large, and other tasks follow
 
-        return Chore(write, prepare)
+        return Task(write, prepare)
 
     def _prune(self, served: Served) -> None:
         """Keep the newest closed rounds. They are counted, so a wrong clock cannot erase them all."""
-        query = """SELECT round FROM rounds WHERE survey = ? AND closed AND slot IS NULL AND n > 0
-            AND round <= ? ORDER BY round DESC LIMIT 1 OFFSET ?"""
         begun = self.calendar.last_begun(served)  # a wrong clock may have let later rounds in
-        newest_old = self._db.execute(query, [served.number, begun, self.retain]).fetchone()
+        newest_old = self.tables.newest_finished(served, up_to=begun, skipping=self.retain)
         if newest_old is None:
             return
-        old = "SELECT round FROM rounds WHERE survey = ?1 AND round <= ?2 AND slot IS NULL"
         if served.survey.schedule:  # a round that was closed early must not open again
-            old += f" AND round < {self.calendar.window(served).start}"
+            newest_old = min(newest_old, self.calendar.window(served).start - 1)
         with self.database.transaction():
-            for table in ("pieces", "crowds", "batches", "rounds"):
-                self._db.execute(
-                    f"DELETE FROM {table} WHERE survey = ?1 AND round IN ({old})",
-                    [served.number, *newest_old],
-                )
+            self.tables.delete_rounds(served, up_to=newest_old)
 
     # Batches from a shuffler
 
@@ -141,49 +131,31 @@ class Counts(Store):
         A round takes batches however late they are, since their reports fit no other round.
         """
         served = self.served[survey.id]
-        place = [served.number, round]
         with self.database.transaction():
-            if not self._db.execute(
-                "INSERT OR IGNORE INTO batches VALUES (?, ?, ?)", [*place, key]
-            ).rowcount:
+            if not self.tables.add_batch_key(served, round, key):
                 return None
             slot = self._slot(served, round)
-            n, delivery = self._row(served, round, "n, deliveries")
+            _, _, n = self.tables.state(served, round)
             check_room(n + len(batch.sealed))
-            fresh = np.flatnonzero(self._first_seen(slot, batch.sealed))
+            are_new = []
+            for part in spans(len(batch.sealed), _DIGESTS_AT_ONCE):
+                are_new += self.tables.add_keys(slot, batch.sealed[part])
+            fresh = np.flatnonzero(are_new)
             if len(fresh):
-                self._append(survey, slot, batch.reports[fresh])
-            crowds = Counter(batch.sealed[i][KEY_ID] for i in fresh.tolist())
-            self._db.executemany(
-                "INSERT INTO crowds VALUES (?, ?, ?, ?, ?) "
-                "ON CONFLICT (survey, round, delivery, key) DO UPDATE SET n = n + excluded.n",
-                [(*place, delivery, key_id, size) for key_id, size in crowds.items()],
-            )
-            changes = "n = n + ?, rejected = rejected + ?, delivering = 1"
-            self._update(served, round, changes, len(fresh), batch.size - len(fresh))
+                self.tables.append(survey, slot, batch.reports[fresh])
+            crowds = Counter(batch.sealed[place][KEY_ID] for place in fresh.tolist())
+            self.tables.count_batch(served, round, crowds, rejected=batch.size - len(fresh))
         return len(fresh)
-
-    def _first_seen(self, slot: int, entries: list[bytes]) -> list[bool]:
-        flags = []
-        for part in spans(len(entries), _DIGESTS_AT_ONCE):
-            keys = sets.Keys(self._db, f"keys_{slot}", entries[part])
-            flags += [keys.add(entry) for entry in entries[part]]
-            keys.save()
-        return flags
 
     def complete(self, survey: Survey, round: int) -> None:
         """The shuffler has no more for this round."""
         served = self.served[survey.id]
         with self._changing(survey):
-            self._begin(served, round)
-            self._update(served, round, "deliveries = deliveries + 1, delivering = 0")
+            self.tables.end_delivery(served, round)
             self._close(served, round)
             if not (survey.schedule or served.retired) and round >= served.round:
-                for earlier in self._open_rounds(served):
-                    if earlier < round:
-                        self._close(served, earlier)
-                later = "SELECT max(round) + 1 FROM rounds WHERE survey = ? AND closed"
-                self._move_on(served, *self._db.execute(later, [served.number]).fetchone())
+                self._close_before(served, round)
+                self._move_on(served, self.tables.newest_closed(served) + 1)
 
     # Reading
 
@@ -191,16 +163,16 @@ class Counts(Store):
         """The sum of these rounds. One that is not stored is empty."""
         survey = served.survey
         counters = np.zeros(survey.mechanism.counters, np.int64)
-        total, origin = 0, Origin()
+        total = 0
+        origin = Origin()
         sources: set[str] = set()  # kept apart, or each round would copy all those before it
         for round in rounds:
-            with self.database.snapshot() as db:
-                query = "SELECT n, slot FROM rounds WHERE survey = ? AND round = ?"
-                n, slot = db.execute(query, [served.number, round]).fetchone() or (0, None)
-                counts.add_folded(db, served.number, round, counters)
+            with self.snapshot() as tables:
+                slot, _, n = tables.state(served, round)
+                tables.add_folded(served, round, counters)
                 if slot is not None:
-                    counters += counts.journal(db, survey, slot).counters
-                own = self._origin(db, served, round, n)
+                    counters += tables.journal(survey, slot).counters
+                own = self._origin(tables, served, round, n)
             sources |= own.files
             origin = origin.joined(replace(own, files=frozenset()), total, n)
             total += n
@@ -208,10 +180,40 @@ class Counts(Store):
         tally.absorb(counters, total, replace(origin, files=frozenset(sources)))
         return tally
 
-    def _origin(self, db: sqlite3.Connection, served: Served, round: int, n: int) -> Origin:
+    def _origin(self, tables: CountTables, served: Served, round: int, n: int) -> Origin:
         # Two downloads of one round overlap, and this makes them refuse to be added.
         source = hashlib.sha256(f"{self._identity!r} {served.number} {round}".encode()).hexdigest()
         # A key's id is in the clear, so a report hides only among those of its key and delivery.
-        query = "SELECT sum(n), min(n) FROM crowds WHERE survey = ? AND round = ?"
-        shuffled, crowd = db.execute(query, [served.number, round]).fetchone()
+        shuffled, crowd = tables.crowds(served, round)
         return Origin(frozenset([source[:32]]), round=round, crowd=crowd if shuffled == n else None)
+
+
+def back_up(folder: Path, output: Path) -> tuple[int, int]:
+    """Returns the numbers of surveys and reports. The copy holds counts, and no single report."""
+    source = folder / CollectorStore.schema.file_name
+    if not source.is_file():
+        raise HushcountError(f"{folder} holds no collector's database")
+    if os.path.lexists(output):
+        raise HushcountError(f"{output} exists; a backup is a new folder")
+    draft = draft_of(output)
+    try:
+        copy_database(source, draft / source.name)
+        sizes = _fold_all(draft)
+        (draft / "lock").unlink()
+        sync_folder(draft)
+        draft.rename(output)
+        sync_folder(output.parent)
+    except (OSError, DatabaseError) as error:
+        raise HushcountError(f"cannot back up {folder} to {output}: {reason(error)}") from None
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    return sizes
+
+
+def _fold_all(folder: Path) -> tuple[int, int]:
+    with closing(CollectorStore(folder)) as store:
+        store.load([])
+        for fold in store.folds():
+            fold.run()
+        rounds = [row for served in store.served.values() for row in store.listing(served)]
+        return len(store.served), sum(row["n"] for row in rounds)

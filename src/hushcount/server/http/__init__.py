@@ -1,1 +1,1 @@
-"""What the collector and the shuffler share: storage, rounds, tokens and the HTTP server."""
+"""The HTTP that the collector and the shuffler share: connections, tokens, routes and statuses."""

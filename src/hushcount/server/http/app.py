@@ -13,9 +13,10 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from hushcount.base.version import __version__
-from hushcount.server.http import managing, uploads
-from hushcount.server.http.problems import ProblemError, documented
-from hushcount.server.http.state import Service
+from hushcount.server.http import admin, uploads
+from hushcount.server.http.problems import ProblemError, documented, problem_for
+from hushcount.server.http.service import Service
+from hushcount.server.refusals import RefusalError
 from hushcount.survey import Survey, survey_file
 
 _PUBLIC = re.compile(
@@ -52,11 +53,11 @@ def build(service: Service[Any]) -> ASGIApp:
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     app.state.service = service
-    for kind in (ProblemError, HTTPException, RequestValidationError, Exception):
+    for kind in (ProblemError, RefusalError, HTTPException, RequestValidationError, Exception):
         app.add_exception_handler(kind, _problem)
-    for routes in (_public(service), managing.router(service), *service.routes()):
+    for routes in (_public(service), admin.router(service), *service.routes()):
         app.include_router(routes)
-    return _front(app)
+    return _with_cors(app)
 
 
 def _public(service: Service[Any]) -> APIRouter:
@@ -96,11 +97,11 @@ def _public(service: Service[Any]) -> APIRouter:
         return Response(plain, 200, headers, uploads.JSON)
 
     @routes.get("/v1/surveys/{id}/round", responses=documented(404, 410, 422))
-    async def open_round(id: str) -> managing.OpenRound:
+    async def open_round(id: str) -> admin.OpenRound:
         served = service.served(id)
         if served.retired:
             raise ProblemError(410, "this survey is retired")
-        return managing.OpenRound(round=service.store.calendar.current(served))
+        return admin.OpenRound(round=service.store.calendar.current(served))
 
     return routes
 
@@ -118,8 +119,8 @@ def _allowed(request: Request) -> str:
 
 
 async def _problem(request: Request, error: Exception) -> Response:
-    if isinstance(error, ProblemError):
-        return error.response()
+    if isinstance(error, ProblemError | RefusalError):
+        return problem_for(error).response()
     if isinstance(error, RequestValidationError):
         first = error.errors()[0]
         return ProblemError(422, f"{first['loc'][-1]}: {first['msg']}").response()
@@ -134,7 +135,7 @@ async def _problem(request: Request, error: Exception) -> Response:
     return ProblemError(500, "the server failed on this request").response()
 
 
-def _front(app: FastAPI) -> ASGIApp:
+def _with_cors(app: FastAPI) -> ASGIApp:
     """Adds CORS to the public routes, errors included, and keeps other answers out of caches."""
 
     async def wrapped(scope: Scope, receive: Receive, send: Send) -> None:
@@ -142,11 +143,14 @@ def _front(app: FastAPI) -> ASGIApp:
         if scope.get("method") == "DELETE":  # the admin's, at a public path
             public = None
 
-        async def decorated(message: Message) -> None:
+        async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                headers = message["headers"] = [*message["headers"], *(_CORS if public else ())]
+                headers = list(message["headers"])
+                if public:
+                    headers += _CORS
                 if b"cache-control" not in dict(headers):
                     headers.append((b"cache-control", b"no-store"))
+                message["headers"] = headers
             await send(message)
 
         if public and scope["method"] == "OPTIONS":
@@ -157,23 +161,23 @@ def _front(app: FastAPI) -> ASGIApp:
                 "Access-Control-Allow-Methods": method,
                 "Access-Control-Allow-Headers": "Content-Type, Authorization",
             }
-            await Response(None, 204, allowed)(scope, receive, decorated)
+            await Response(None, 204, allowed)(scope, receive, send_with_headers)
         elif scope.get("state", {}).get(SURPLUS):
             response = ProblemError(503, TOO_MANY).response()
             response.headers["Connection"] = "close"
-            await response(scope, receive, decorated)
+            await response(scope, receive, send_with_headers)
         elif scope.get("method") == "HEAD":  # Uvicorn drops the body
-            await app({**scope, "method": "GET"}, receive, decorated)
+            await app({**scope, "method": "GET"}, receive, send_with_headers)
         elif public and public["key"] and scope["method"] == "PUT":
             # Straight to the route: FastAPI's layers would take longer than the upload itself.
             request = Request({**scope, "app": app, "path_params": public.groupdict()}, receive)
             try:
                 response = await uploads.upload(request)
             except Exception as error:
-                await (await _problem(request, error))(scope, receive, decorated)
+                await (await _problem(request, error))(scope, receive, send_with_headers)
                 raise
-            await response(scope, receive, decorated)
+            await response(scope, receive, send_with_headers)
         else:
-            await app(scope, receive, decorated)
+            await app(scope, receive, send_with_headers)
 
     return wrapped

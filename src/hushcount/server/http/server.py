@@ -18,16 +18,15 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from hushcount.base.errors import HushcountError
 from hushcount.base.web import network_reason
+from hushcount.server.calendar import date_of
 from hushcount.server.http.app import SURPLUS, TOO_MANY, build
-from hushcount.server.http.calendar import date_of
-from hushcount.server.http.catalogue import check_servable
 from hushcount.server.http.problems import ProblemError
-from hushcount.server.http.state import Service
-from hushcount.server.http.store import Store
+from hushcount.server.http.service import Service
 from hushcount.server.http.uploads import ARRIVED, MAX_BODY
+from hushcount.server.store import Store, check_servable
 from hushcount.survey import Survey
 
-S = TypeVar("S", bound=Store)
+S = TypeVar("S", bound=Store[Any])
 
 _MAX_HEAD = 2**16  # bytes of request line and headers
 _MAX_DRAINED = 4 * MAX_BODY  # bytes of one request that are read, even if it is refused
@@ -69,11 +68,14 @@ def _protocol(timeout: float, most_connections: int) -> type[HttpToolsProtocol]:
             """Drops a peer that has spent a whole timeout on one head, on 64 KiB of a refused
             body, or on reading nothing."""
             unsent = self.transport.get_write_buffer_size()
-            theirs = self.cycle is None or self.cycle.response_complete or unsent > 0
-            progress = (self.cycle, unsent, self._received // 2**16) if theirs else object()
+            is_peers_turn = self.cycle is None or self.cycle.response_complete or unsent > 0
+            progress = object()  # equal to nothing, so a slow route drops nobody
+            if is_peers_turn:
+                progress = (self.cycle, unsent, self._received // 2**16)
             if progress == self._progress:
                 self.transport.abort()
-            self._progress, self._watchdog = progress, self.loop.call_later(timeout, self._watch)
+            self._progress = progress
+            self._watchdog = self.loop.call_later(timeout, self._watch)
 
         def data_received(self, data: bytes) -> None:
             self._received += len(data)
@@ -169,9 +171,8 @@ def _allow_open_files(number: int) -> None:
 
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         if 0 < soft < number:
-            resource.setrlimit(
-                resource.RLIMIT_NOFILE, (min(number, hard) if hard > 0 else number, hard)
-            )
+            allowed = min(number, hard) if hard > 0 else number
+            resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The upload route. It reads its request by hand, since FastAPI's parsing would halve its rate."""
 
 import asyncio
+import json
 import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -11,15 +12,18 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import Message
 
-from hushcount.server.http.problems import ProblemError, documented
-from hushcount.server.http.state import Service
-from hushcount.server.http.store import Upload
+from hushcount.server.http.problems import ProblemError, documented, problem_for
+from hushcount.server.http.service import Service
+from hushcount.server.refusals import RefusalError
+from hushcount.server.store import Upload
 
 PATH = "/v1/surveys/{id}/rounds/{round}/uploads/{key}"
 MAX_BODY = 2**23
 MAX_BUFFERED = 2**26
-JSON, PACKED = "application/json", "application/octet-stream"
-_KEY, _ROUND = re.compile("[0-9a-fA-F]{32}"), re.compile("[1-9][0-9]{0,14}")
+JSON = "application/json"
+PACKED = "application/octet-stream"
+_KEY = re.compile("[0-9a-fA-F]{32}")
+_ROUND = re.compile("[1-9][0-9]{0,14}")
 
 ARRIVED = "hushcount.arrived"  # in the scope of a request whose whole body is here
 _RECEIPTS = {
@@ -81,11 +85,13 @@ async def upload(request: Request) -> Response:
     service: Service[Any] = request.app.state.service
     try:
         new = await _store(service, request)
-    except ProblemError as problem:
+    except (ProblemError, RefusalError) as error:
+        problem = problem_for(error)
         service.answers[problem.status] += 1
         return problem.response()
-    service.answers[200 + new] += 1
-    return _RECEIPTS[new]
+    receipt = _RECEIPTS[new]
+    service.answers[receipt.status_code] += 1
+    return receipt
 
 
 async def _store(service: Service[Any], request: Request) -> bool:
@@ -102,8 +108,11 @@ async def _store(service: Service[Any], request: Request) -> bool:
     kind = _media_type(headers)
 
     limit = MAX_BODY if trusted else min(4096 + 8 * survey.mechanism.report_bits, MAX_BODY)
-    if (declared := _declared_length(headers)) > limit:
-        raise _too_large(limit) if declared > MAX_BODY else needs_token()
+    declared = _declared_length(headers)
+    if declared > MAX_BODY:
+        raise _too_large(limit)
+    if declared > limit:
+        raise needs_token()
     body = bytearray()  # as in `received`, whose context manager costs a few percent of the rate
     try:
         await _receive(service, request, body, limit)
@@ -139,6 +148,13 @@ def _media_type(headers: Headers) -> str:
     return kind
 
 
+def parse_json(body: bytearray) -> Any:
+    try:
+        return json.loads(body)
+    except (ValueError, RecursionError):
+        raise ProblemError(400, "the body is not valid JSON") from None
+
+
 def needs_token() -> ProblemError:
     return ProblemError(401, "more than one report, or a body of this size, needs the upload token")
 
@@ -155,15 +171,18 @@ def _too_large(limit: int) -> ProblemError:
 
 async def _receive(service: Service[Any], request: Request, body: bytearray, limit: int) -> None:
     """Fill `body`, counting it in `service.buffered`. Any bytes must come at 64 KiB a timeout."""
-    start, more = asyncio.get_running_loop().time(), True
+    start = asyncio.get_running_loop().time()
+    more = True
     while more:
         if ARRIVED in request.scope:  # as a report usually has, and a timer is costly
             message = await request.receive()
         else:
-            message = await _by(start + service.timeout * (1 + len(body) // 2**16), request)
+            deadline = start + service.timeout * (1 + len(body) // 2**16)
+            message = await _receive_by(deadline, request)
         if message["type"] == "http.disconnect":
             raise ProblemError(400, "the body was cut short")
-        chunk, more = message.get("body", b""), message.get("more_body", False)
+        chunk = message.get("body", b"")
+        more = message.get("more_body", False)
         if len(body) + len(chunk) > limit:
             raise _too_large(limit)
         if service.buffered + len(chunk) > MAX_BUFFERED:
@@ -172,7 +191,7 @@ async def _receive(service: Service[Any], request: Request, body: bytearray, lim
         service.buffered += len(chunk)
 
 
-async def _by(deadline: float, request: Request) -> Message:
+async def _receive_by(deadline: float, request: Request) -> Message:
     try:
         async with asyncio.timeout_at(deadline):
             return await request.receive()

@@ -1,7 +1,6 @@
 """Delivers closed rounds to the collector, and tries again until each has arrived."""
 
 import asyncio
-import sqlite3
 import threading
 import time
 from collections.abc import Callable
@@ -10,20 +9,22 @@ from typing import Any, TypeVar
 
 from hushcount.base.errors import HushcountError, warn
 from hushcount.base.web import Remote
-from hushcount.server.http.problems import ProblemError
-from hushcount.server.http.writer import Writer
+from hushcount.server.refusals import RefusalError
 from hushcount.server.shuffler import mixing
-from hushcount.server.shuffler.store import Due, Sealed
+from hushcount.server.shuffler.store import Due, ShufflerStore
+from hushcount.server.sqlite.database import DatabaseError
+from hushcount.server.writer import Writer
 
 T = TypeVar("T")
 
 _LOOK_SECONDS = 0.2
-_FIRST_WAIT, _LONGEST_WAIT = 0.5, 30.0
-_FAILURES = (HushcountError, ProblemError, sqlite3.Error, MemoryError)
+_FIRST_WAIT = 0.5
+_LONGEST_WAIT = 30.0
+_FAILURES = (HushcountError, RefusalError, DatabaseError, MemoryError)
 
 
-async def _apart(work: Callable[..., T], *arguments: object) -> T:
-    """On a thread that a stop does not wait for, since a request to the collector may hang."""
+async def _on_daemon_thread(work: Callable[..., T], *arguments: object) -> T:
+    """A stop does not wait for it, since a request to the collector may hang."""
     done: Future[T] = Future()
     done.set_running_or_notify_cancel()
 
@@ -38,7 +39,7 @@ async def _apart(work: Callable[..., T], *arguments: object) -> T:
 
 
 class Courier:
-    def __init__(self, store: Sealed, writer: Writer, collector: Remote) -> None:
+    def __init__(self, store: ShufflerStore, writer: Writer, collector: Remote) -> None:
         self._store, self._writer, self._collector = store, writer, collector
         self._retries: dict[tuple[str, int], tuple[float, float]] = {}  # (when, the last wait)
         self.troubles: dict[tuple[str, int], str] = {}  # by survey and round
@@ -47,7 +48,7 @@ class Courier:
         while True:
             try:
                 rounds = await asyncio.to_thread(self._store.due)
-            except sqlite3.Error:  # the health check shows that
+            except DatabaseError:  # the health check shows that
                 rounds = []
             for due in rounds:
                 await self._attempt(due)
@@ -74,13 +75,14 @@ class Courier:
         """Each step is safe to repeat, so a crash between any two loses and doubles nothing."""
         path = f"/v1/surveys/{due.served.survey.id}/rounds/{due.round}"
         if due.slot is not None:
-            released = await _apart(self._send, due, path)
+            released = await _on_daemon_thread(self._send, due, path)
             await self._writer.call(self._store.erase, due, released)
-        await _apart(self._put, f"{path}/delivered", b"", "round")
+        await _on_daemon_thread(self._put, f"{path}/delivered", b"", "round")
         await self._writer.call(self._store.finish, due)
 
     def _send(self, due: Due, path: str) -> int:
-        released = rejected = 0
+        released = 0
+        rejected = 0
         for part in mixing.parts(self._store, due):
             rejected += self._put(f"{path}/batches/{part.key}", part.body, "rejected")
             released += part.n

@@ -1,4 +1,4 @@
-"""Puts the shuffler together, and runs it."""
+"""Puts the shuffler together, with the check of an upload's body, and runs it."""
 
 import os
 from collections.abc import Callable, Sized
@@ -9,19 +9,43 @@ from fastapi import APIRouter
 
 from hushcount.base.errors import HushcountError, check_integer
 from hushcount.base.web import Remote
+from hushcount.sealing import MARK, sealed_length
 from hushcount.server.http import server
-from hushcount.server.http.database import explaining
-from hushcount.server.http.managing import guarded
-from hushcount.server.http.state import Service
-from hushcount.server.http.tokens import VARIABLES, Tokens
+from hushcount.server.http.admin import guarded
+from hushcount.server.http.problems import ProblemError
+from hushcount.server.http.service import VARIABLES, Service, Tokens
+from hushcount.server.http.uploads import PACKED, parse_json
 from hushcount.server.shuffler.courier import Courier
-from hushcount.server.shuffler.parsing import parse
-from hushcount.server.shuffler.store import Sealed
-from hushcount.server.shuffler.threshold import Threshold
+from hushcount.server.shuffler.store import ShufflerStore, Threshold
+from hushcount.server.sqlite.database import explaining_failures
 from hushcount.survey import Survey
 
+_ONLY_SEALED = "a shuffler takes only sealed reports; give the device the collector's public key"
 
-class Shuffler(Service[Sealed]):
+
+def parse(survey: Survey, kind: str, body: bytearray) -> bytes:
+    sealed = bytes(body) if kind == PACKED else _from_json(body)
+    if not sealed.startswith(MARK):
+        raise ProblemError(422, _ONLY_SEALED)
+    if len(sealed) != sealed_length(survey):
+        raise ProblemError(
+            422,
+            f"a sealed report of this survey has {sealed_length(survey)} bytes, not {len(sealed):,}",
+        )
+    return sealed
+
+
+def _from_json(body: bytearray) -> bytes:
+    content = parse_json(body)
+    if not (isinstance(content, dict) and list(content) == ["sealed"]):
+        raise ProblemError(422, _ONLY_SEALED)
+    try:
+        return bytes.fromhex(content["sealed"])
+    except (ValueError, TypeError):
+        raise ProblemError(422, "sealed must be text of hex digits") from None
+
+
+class Shuffler(Service[ShufflerStore]):
     courier: Courier
 
     def parse(self, survey: Survey, kind: str, body: bytearray, trusted: bool) -> Sized:
@@ -67,7 +91,10 @@ def serve(setup: server.Setup, url: str, threshold: Threshold | None) -> None:
     """With no threshold, that of the last start holds."""
     collector = _collector(url)
     options = {"threshold": threshold, "first_round": partial(_first_round, collector, setup.show)}
-    with explaining(setup.folder), server.started(setup, Sealed, **options) as (store, listener):
+    with (
+        explaining_failures(setup.folder),
+        server.started(setup, ShufflerStore, **options) as (store, listener),
+    ):
         for served in store.served.values():
             least = store.min_batch(served.survey)
             setup.show(f"releasing {served.survey.id[:12]}… in batches of at least {least:,}")

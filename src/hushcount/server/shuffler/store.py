@@ -1,29 +1,54 @@
-"""The shuffler's store: each round's sealed reports, as a set with no order."""
+"""The shuffler's store of sealed reports, and the fewest of them that it releases."""
 
-import sqlite3
+import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from hushcount.sealing import sealed_length
-from hushcount.server.http import catalogue, sets
-from hushcount.server.http.catalogue import Served
-from hushcount.server.http.database import Schema
-from hushcount.server.http.store import Store, Upload, rounds_table
-from hushcount.server.shuffler.threshold import Threshold, in_use
+from hushcount.base.errors import check_integer, positive, probability
+from hushcount.privacy.claim import DELTA, crowd_for
+from hushcount.server.refusals import LinkedRoundsError
+from hushcount.server.sqlite.database import Database
+from hushcount.server.sqlite.rounds import Served
+from hushcount.server.sqlite.sealed import SealedTables
+from hushcount.server.store import Store, Upload
 from hushcount.survey import Survey
 
-_OWN_COLUMNS = (
-    "min_batch INTEGER",  # fixed when the round closes
-    "released INTEGER",  # set when its reports are erased
-    "told INTEGER NOT NULL DEFAULT 0",  # whether the collector knows that no more will come
-)
+
+@dataclass(frozen=True)
+class Threshold:
+    """At least so many; and with `epsilon`, enough to have that ε after shuffling."""
+
+    reports: int = 1000
+    epsilon: float | None = None
+    delta: float = DELTA
+
+    def of(self, survey: Survey) -> int:
+        if self.epsilon is None:
+            return self.reports
+        if survey.remember:
+            raise LinkedRoundsError
+        return max(self.reports, _crowd_for(survey, self.epsilon, self.delta))
 
 
-def _upgrade(db: sqlite3.Connection, version: int) -> None:
-    for statement in (*catalogue.TABLES, rounds_table(*_OWN_COLUMNS)):
-        db.execute(statement)
+_crowd_for = cache(crowd_for)
+
+
+def _threshold_in_use(database: Database, given: Threshold | None) -> Threshold:
+    """A restart without flags must not release smaller batches than before."""
+    text = json.dumps(asdict(given)) if given else None
+    return database.option("threshold", text, _parse_threshold) or Threshold()
+
+
+def _parse_threshold(text: str) -> Threshold:
+    threshold = Threshold(**json.loads(text))
+    check_integer("the least batch", threshold.reports, 1, 2**40)
+    if threshold.epsilon is not None:
+        positive("epsilon", threshold.epsilon)
+        probability("delta", threshold.delta)
+    return threshold
 
 
 @dataclass(frozen=True)
@@ -36,11 +61,12 @@ class Due:
     min_batch: int
 
 
-class Sealed(Store):
+class ShufflerStore(Store[SealedTables]):
     """`due` and `part` may be called from any thread."""
 
-    schema = Schema("shuffler", "shuffler.sqlite", 1, _upgrade)
-    tick = 1  # until the chores, the database's log shows the order of the latest commits
+    tables_type = SealedTables
+    schema = SealedTables.schema
+    tick = 1  # until the tasks, the database's log shows the order of the latest commits
 
     def __init__(
         self,
@@ -50,30 +76,24 @@ class Sealed(Store):
         first_round: Callable[[Survey], int],
     ) -> None:
         super().__init__(folder, grace_hours)
-        self.min_batch = in_use(self.database, threshold).of
+        self.min_batch = _threshold_in_use(self.database, threshold).of
         self._first_round = first_round
 
     def first_round(self, survey: Survey) -> int:
         self.min_batch(survey)  # refuses a survey that no batch makes private enough
         return self._first_round(survey)
 
-    def _furnish(self, survey: Survey, slot: int) -> None:
-        sets.create(self._db, f"sealed_{slot}", sealed_length(survey))
-
     def _keep(self, survey: Survey, slot: int, uploads: list[Upload]) -> list[bool]:
         """A report that comes again under another key is a replay."""
         reports = [report for upload in uploads for report in upload.reports]
-        held = sets.Records(self._db, f"sealed_{slot}", reports, sealed_length(survey))
-        kept = [held.add(report) for report in reports]
-        held.save()
-        return kept
+        return self.tables.add_reports(survey, slot, reports)
 
-    def _closed(self, served: Served, round: int, slot: int | None) -> None:
-        self._update(served, round, "min_batch = ?", self.min_batch(served.survey))
+    def _after_closing(self, served: Served, round: int, slot: int | None) -> None:
+        self.tables.set_min_batch(served, round, self.min_batch(served.survey))
         if slot is None:
-            self._update(served, round, "released = 0")
+            self.tables.erase_reports(served, round, released=0)
         else:
-            sets.discard(self._db, f"keys_{slot}")
+            self.tables.discard_keys(slot)
 
     def _details(self, survey: Survey, row: dict[str, Any]) -> dict[str, Any]:
         released = row["released"]
@@ -84,26 +104,26 @@ class Sealed(Store):
         }
 
     def due(self) -> list[Due]:
-        by_number = {served.number: served for served in self.served.values()}
-        query = """SELECT survey, round, slot, min_batch FROM rounds WHERE closed AND NOT told
-            ORDER BY survey, round"""
-        with self.database.snapshot() as db:
-            rows = db.execute(query).fetchall()
-        return [Due(by_number[number], *rest) for number, *rest in rows if number in by_number]
+        by_number = self.served_by_number()
+        with self.snapshot() as tables:
+            rows = tables.undelivered()
+        return [
+            Due(by_number[number], round, slot, min_batch)
+            for number, round, slot, min_batch in rows
+            if number in by_number
+        ]
 
     def part(self, due: Due, index: int, size: int) -> bytes | None:
         """About `size` reports, the same each time; None past the last part."""
-        width = sealed_length(due.served.survey)
-        step = sets.buckets_for(size, width)
-        with self.database.snapshot() as db:
-            buckets = range(index * step, (index + 1) * step)
-            return sets.read(db, f"sealed_{due.slot}", width, buckets)
+        if due.slot is None:
+            return None
+        with self.snapshot() as tables:
+            return tables.part(due.served.survey, due.slot, index, size)
 
     def erase(self, due: Due, released: int) -> None:
         with self.database.transaction():
-            self._vacate(due.served, due.round, f"sealed_{due.slot}")
-            self._update(due.served, due.round, "released = ?", released)
+            self.tables.erase_reports(due.served, due.round, released)
         self.database.scrub()
 
     def finish(self, due: Due) -> None:
-        self._update(due.served, due.round, "told = 1")
+        self.tables.mark_told(due.served, due.round)

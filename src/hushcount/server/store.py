@@ -1,8 +1,6 @@
-"""Surveys, their rounds, and uploads that count once.
+"""The life of surveys and their rounds, and uploads that count once.
 
-A round that takes uploads has a *slot*: a number that names tables of its own, such as `keys_7`.
-Dropping a table wipes its pages, whereas deleting some rows of a shared one can leave copies of them
-in the pages that stay. Nothing lives only in memory, so a crash leaves nothing to repair.
+Nothing lives only in memory, so a crash leaves nothing to repair.
 """
 
 import json
@@ -13,40 +11,39 @@ from dataclasses import dataclass
 from functools import partial
 from math import inf
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from hushcount.base.errors import HushcountError, warn
 from hushcount.base.limits import MAX_REPORTS
 from hushcount.base.schedule import HOUR, Schedule
-from hushcount.server.http import catalogue, sets
-from hushcount.server.http.calendar import Attendance, Calendar, date_of, parse_claims
-from hushcount.server.http.catalogue import Served
-from hushcount.server.http.clock import Clock
-from hushcount.server.http.database import Database, Schema
-from hushcount.server.http.problems import ProblemError
+from hushcount.server.calendar import Attendance, Calendar, Clock, date_of, parse_claims
+from hushcount.server.refusals import (
+    RefusalError,
+    RoundClosedError,
+    RoundFullError,
+    RoundNotBegunError,
+)
+from hushcount.server.sqlite.database import Database, Schema
+from hushcount.server.sqlite.rounds import RoundTables, Served, check_shared_tables
 from hushcount.survey import Survey
 
-ROUND_COLUMNS = ("slot INTEGER", "closed INTEGER NOT NULL DEFAULT 0")
+Tables = TypeVar("Tables", bound=RoundTables)
+
 _ROOM = 2**20  # bytes that must fit, besides its reports, for an upload to be deemed storable
 
 
 @dataclass(frozen=True)
-class Chore:
-    """`write` is short, and takes its turn between commits. Any `prepare` runs first, beside them."""
+class Task:
+    """Upkeep. `write` is short, and takes its turn between commits. `prepare` runs first, beside them."""
 
     write: Callable[[], object]  # called again for as long as it returns True
     prepare: Callable[[], None] = lambda: None
 
-    def do(self) -> None:
+    def run(self) -> None:
         """All at once, where nothing else is writing."""
         self.prepare()
         while self.write() is True:
             pass
-
-
-def rounds_table(*own_columns: str) -> str:
-    columns = ", ".join(["survey INTEGER, round INTEGER, n INTEGER NOT NULL", *ROUND_COLUMNS])
-    return f"CREATE TABLE rounds ({columns}, {', '.join(own_columns)}, PRIMARY KEY (survey, round))"
 
 
 @dataclass(frozen=True)
@@ -57,16 +54,17 @@ class Upload:
     reports: Any  # checked
 
 
-class Store(ABC):
+class Store(ABC, Generic[Tables]):
     """It belongs to the one writer. Other threads may read `served`, and call `listing`."""
 
+    tables_type: type[Tables]
     schema: ClassVar[Schema]
-    tick: ClassVar[float]  # seconds between chores
+    tick: ClassVar[float]  # seconds between tasks
 
     def __init__(self, folder: Path, grace_hours: float | None = None) -> None:
         self.database = Database(folder, self.schema)
-        self._db = self.database.connection
-        catalogue.check(self.database)
+        self.tables = self.tables_type(self.database.connection)
+        check_shared_tables(self.database)
         given = None if grace_hours is None else repr(grace_hours)
         self.clock = Clock(self.database)
         grace = self.database.option("grace", given, _seconds)
@@ -78,18 +76,23 @@ class Store(ABC):
     def close(self) -> None:
         self.database.close()
 
-    # What each server does in its own way
+    @contextmanager
+    def snapshot(self) -> Iterator[Tables]:
+        """The tables as they are at this moment, to read on any thread."""
+        with self.database.snapshot() as connection:
+            yield self.tables_type(connection)
 
-    @abstractmethod
-    def _furnish(self, survey: Survey, slot: int) -> None:
-        """Make a slot's tables, other than its keys."""
+    def served_by_number(self) -> dict[int, Served]:
+        return {served.number: served for served in self.served.values()}
+
+    # What each server does in its own way
 
     @abstractmethod
     def _keep(self, survey: Survey, slot: int, uploads: list[Upload]) -> list[bool]:
         """Store uploads whose keys are new. For each, whether it counts."""
 
     @abstractmethod
-    def _closed(self, served: Served, round: int, slot: int | None) -> None:
+    def _after_closing(self, served: Served, round: int, slot: int | None) -> None:
         """Deal with a round that has just closed."""
 
     @abstractmethod
@@ -104,24 +107,24 @@ class Store(ABC):
 
     def load(self, surveys: Sequence[Survey]) -> None:
         """Serve these surveys, and all that are stored."""
-        stored = catalogue.stored_ids(self.database)
+        stored = self.tables.survey_ids()
         known = {survey.id: survey for survey in surveys}
         starts = {id: 1 if id in stored else self.first_round(known[id]) for id in known}
         with self.database.transaction():
             for survey in known.values():
-                self._enter(survey, starts[survey.id])
-        for survey_id in catalogue.stored_ids(self.database):
+                self._add_survey(survey, starts[survey.id])
+        for survey_id in self.tables.survey_ids():
             try:
-                survey = known.get(survey_id) or catalogue.load(self.database, survey_id)
+                survey = known.get(survey_id) or self.tables.load_survey(survey_id)
             except HushcountError as error:
                 warn(f"{self.database.path} holds survey {survey_id}, which is not served: {error}")
             else:
-                self.served[survey_id] = catalogue.look_up(self.database, survey)
+                self.served[survey_id] = self.tables.look_up(survey)
         self.calendar.begin(self._attendance())
 
-    def _enter(self, survey: Survey, first_round: int) -> None:
-        catalogue.enter(self.database, survey, first_round)
-        served = catalogue.look_up(self.database, survey)
+    def _add_survey(self, survey: Survey, first_round: int) -> None:
+        self.tables.add_survey(survey, first_round)
+        served = self.tables.look_up(survey)
         if not (survey.schedule or served.retired):
             self._slot(served, served.round)
 
@@ -130,15 +133,15 @@ class Store(ABC):
         """A transaction that may change a survey's state, or close its rounds."""
         with self.database.transaction():
             yield
-        self.served = self.served | {survey.id: catalogue.look_up(self.database, survey)}
+        self.served = self.served | {survey.id: self.tables.look_up(survey)}
         self.database.scrub()
 
     def register(self, survey: Survey, first_round: int) -> bool:
         """Serve a survey, even one that was retired. Whether anything changed."""
         before = self.served.get(survey.id)
         with self._changing(survey):
-            self._db.execute("UPDATE surveys SET retired = 0 WHERE id = ?", [survey.id])
-            self._enter(before.survey if before else survey, first_round)
+            self.tables.reinstate(survey)
+            self._add_survey(before.survey if before else survey, first_round)
         return before is None or before.retired
 
     def retire(self, survey: Survey) -> None:
@@ -146,63 +149,42 @@ class Store(ABC):
         if served.retired:
             return
         with self._changing(survey):
-            for round in self._open_rounds(served):
+            for round in self.tables.open_rounds(served):
                 self._close(served, round)
-            query = "UPDATE surveys SET retired = 1, round = round + 1 WHERE number = ?"
-            self._db.execute(query, [served.number])
+            self.tables.retire(served)
 
     # Rounds
 
-    def _row(self, served: Served, round: int, columns: str) -> Any:
-        query = f"SELECT {columns} FROM rounds WHERE survey = ? AND round = ?"
-        return self._db.execute(query, [served.number, round]).fetchone()
-
-    def _update(self, served: Served, round: int, changes: str, *values: object) -> None:
-        query = f"UPDATE rounds SET {changes} WHERE survey = ? AND round = ?"
-        self._db.execute(query, [*values, served.number, round])
-
-    def _begin(self, served: Served, round: int) -> None:
-        query = "INSERT OR IGNORE INTO rounds (survey, round, n) VALUES (?, ?, 0)"
-        self._db.execute(query, [served.number, round])
-
     def _slot(self, served: Served, round: int) -> int:
         """The round's slot, which is made if it has none."""
-        self._begin(served, round)
-        (slot,) = self._row(served, round, "slot")
-        if slot is None:
-            (slot,) = self._db.execute("SELECT coalesce(max(slot), 0) + 1 FROM rounds").fetchone()
-            sets.create(self._db, f"keys_{slot}")
-            self._furnish(served.survey, slot)
-            self._update(served, round, "slot = ?", slot)
-            if (served.number, round) in self.calendar.claims:
-                self.database.set("claims", json.dumps(sorted(self.calendar.claims)).encode())
-        return int(slot)
-
-    def _vacate(self, served: Served, round: int, table: str) -> None:
-        """Give up a slot, whose last table this is."""
-        sets.discard(self._db, table)
-        self._update(served, round, "slot = NULL")
-
-    def _open_rounds(self, served: Served) -> list[int]:
-        query = "SELECT round FROM rounds WHERE survey = ? AND NOT closed ORDER BY round"
-        return [round for (round,) in self._db.execute(query, [served.number]).fetchall()]
+        slot, _, _ = self.tables.state(served, round)
+        if slot is not None:
+            return slot
+        if (served.number, round) in self.calendar.claims:
+            self.database.set("claims", json.dumps(sorted(self.calendar.claims)).encode())
+        return self.tables.create_slot(served, round)
 
     def _close(self, served: Served, round: int) -> None:
-        self._begin(served, round)
-        self._update(served, round, "closed = 1")
-        self._closed(served, round, self._row(served, round, "slot")[0])
+        self.tables.mark_closed(served, round)
+        slot, _, _ = self.tables.state(served, round)
+        self._after_closing(served, round, slot)
+
+    def _close_before(self, served: Served, round: int) -> None:
+        for earlier in self.tables.open_rounds(served):
+            if earlier < round:
+                self._close(served, earlier)
 
     def _move_on(self, served: Served, round: int) -> None:
         """Open a round of a survey that has no schedule."""
-        self._db.execute("UPDATE surveys SET round = ? WHERE number = ?", [round, served.number])
+        self.tables.set_open_round(served, round)
         self._slot(served, round)
 
     def _check_open(self, served: Served, round: int) -> tuple[int | None, int]:
         """Refuses a round that is not open. Returns its slot, if it has one, and its n."""
         self.calendar.check_open(served, round)
-        slot, closed, n = self._row(served, round, "slot, closed, n") or (None, False, 0)
+        slot, closed, n = self.tables.state(served, round)
         if closed:
-            raise ProblemError(409, f"round {round} is closed")
+            raise RoundClosedError(f"round {round} is closed")
         return slot, n
 
     def close_round(self, survey: Survey, expected: int | None) -> int:
@@ -211,26 +193,21 @@ class Store(ABC):
         target = expected or self.calendar.current(served)
         with self._changing(survey):
             if target in self.calendar.window(served) and target > self.calendar.last_begun(served):
-                raise ProblemError(
-                    409,
-                    f"round {target} may not have begun, since the server's clock is in doubt; "
-                    "set the clock, or if it is right, confirm it with POST /v1/clock",
+                raise RoundNotBegunError(
+                    f"round {target} may not have begun, since the server's clock is in doubt"
                 )
             self._check_open(served, target)
-            earlier = [] if expected else [r for r in self._open_rounds(served) if r < target]
-            for round in (*earlier, target):
-                self._close(served, round)
+            if not expected:
+                self._close_before(served, target)
+            self._close(served, target)
             if not survey.schedule:
                 self._move_on(served, target + 1)
         return target + 1
 
     def listing(self, served: Served, rounds: range = range(2**62)) -> list[dict[str, Any]]:
         """The stored rounds among these, oldest first."""
-        query = "SELECT * FROM rounds WHERE survey = ? AND round >= ? AND round < ? ORDER BY round"
-        with self.database.snapshot() as db:
-            cursor = db.execute(query, [served.number, rounds.start, rounds.stop])
-            names = [column[0] for column in cursor.description]
-            rows = [dict(zip(names, values, strict=True)) for values in cursor]
+        with self.snapshot() as tables:
+            rows = tables.rows(served, rounds)
         return [
             {
                 "round": row["round"],
@@ -244,39 +221,37 @@ class Store(ABC):
 
     # The writer's work
 
-    def chores(self) -> list[Chore]:
+    def tasks(self) -> list[Task]:
         """What is due now. Whatever fails is offered again."""
-        self._tend_clock()
-        expiries = [
-            Chore(partial(self._expire, served, round))
-            for served in self.served.values()
-            if served.survey.schedule
-            for round in self._open_rounds(served)
-            if self.calendar.is_over(served, round)
-        ]
-        return [*expiries, Chore(partial(sets.purge, self._db)), Chore(self._save_time)]
+        self._check_clock()
+        tasks = []
+        for served in self.served.values():
+            if served.survey.schedule:
+                for round in self.tables.open_rounds(served):
+                    if self.calendar.is_over(served, round):
+                        tasks.append(Task(partial(self._expire, served, round)))
+        return [*tasks, Task(self.tables.purge), Task(self._save_time)]
 
     def _schedules(self) -> list[Schedule]:
         return [each.survey.schedule for each in self.served.values() if each.survey.schedule]
 
     def _attendance(self) -> list[Attendance]:
-        query = "SELECT round, n FROM rounds WHERE survey = ? AND n > 0 ORDER BY round"
+        claims = self.calendar.claims
         surveys = []
         for served in self.served.values():
             if served.survey.schedule:
-                rows = self._db.execute(query, [served.number])
-                claims = self.calendar.claims
+                rows = self.tables.sizes(served).items()
                 sizes = {round: n for round, n in rows if (served.number, round) not in claims}
                 surveys.append(Attendance(served.survey.schedule, sizes))
         return surveys
 
-    def _tend_clock(self) -> None:
+    def _check_clock(self) -> None:
         schedules = self._schedules()
         if not schedules:  # so nothing depends on the time
             self.clock.reckon(self.clock.system())
             return
         self.clock.slew(leeway=min(map(self.calendar.grace, schedules)) / 4)
-        self.clock.tell()
+        self.clock.warn_of_gap()
         if not self.calendar.is_proven:
             self.calendar.prove(self._attendance())
         # Only hourly, or the log would show when the deciding upload came.
@@ -298,22 +273,23 @@ class Store(ABC):
 
     def _expire(self, served: Served, round: int) -> None:
         with self.database.transaction():
-            if self._row(served, round, "closed") == (0,):
+            slot, closed, _ = self.tables.state(served, round)
+            if slot is not None and not closed:
                 self._close(served, round)
 
-    def add(self, uploads: Sequence[Upload]) -> list[bool | ProblemError]:
+    def add(self, uploads: Sequence[Upload]) -> list[bool | RefusalError]:
         """Store uploads in one commit. For each: whether it was new, or why it was refused."""
         places: dict[tuple[str, int], list[int]] = {}
         for place, upload in enumerate(uploads):
             places.setdefault((upload.survey.id, upload.round), []).append(place)
-        results: dict[int, bool | ProblemError] = {}
+        results: dict[int, bool | RefusalError] = {}
         with self.database.transaction():
             for (survey_id, round), own in places.items():
                 try:
                     added = self._add(self.served[survey_id], round, [uploads[i] for i in own])
                     results |= zip(own, added, strict=True)
-                except ProblemError as problem:
-                    results |= dict.fromkeys(own, problem)
+                except RefusalError as refusal:
+                    results |= dict.fromkeys(own, refusal)
         return [results[place] for place in range(len(uploads))]
 
     def rehearse(self, upload: Upload | None) -> None:
@@ -321,7 +297,7 @@ class Store(ABC):
         room = _ROOM
         if upload:
             room += len(upload.reports) * upload.survey.mechanism.report_bits // 8
-            with self.database.transaction(keep=False), suppress(ProblemError):
+            with self.database.transaction(keep=False), suppress(RefusalError):
                 self._add(self.served[upload.survey.id], upload.round, [upload])
         self.database.try_writing(room)
 
@@ -331,17 +307,24 @@ class Store(ABC):
         slot, n = self._check_open(served, round)
         check_room(n + sum(len(upload.reports) for upload in uploads))
         slot = slot or self._slot(served, round)
-        keys = sets.Keys(self._db, f"keys_{slot}", [upload.key for upload in uploads])
-        counts = [keys.add(upload.key) for upload in uploads]
-        fresh = [place for place, is_new in enumerate(counts) if is_new]
-        if fresh:
-            keys.save()
-            kept = self._keep(served.survey, slot, [uploads[place] for place in fresh])
-            for place, is_kept in zip(fresh, kept, strict=True):
-                counts[place] = is_kept
-                n += len(uploads[place].reports) * is_kept
-            self._update(served, round, "n = ?", n)
-        return counts
+        counted = self.tables.add_keys(slot, [upload.key for upload in uploads])
+        fresh = [place for place, is_new in enumerate(counted) if is_new]
+        if not fresh:
+            return counted
+        kept = self._keep(served.survey, slot, [uploads[place] for place in fresh])
+        for place, is_kept in zip(fresh, kept, strict=True):
+            counted[place] = is_kept
+            if is_kept:
+                n += len(uploads[place].reports)
+        self.tables.set_size(served, round, n)
+        return counted
+
+
+def check_servable(survey: Survey) -> None:
+    if survey.mechanism.public_coin:
+        raise HushcountError(
+            "public coins tie each report to a user, which neither a collector nor a shuffler stores"
+        )
 
 
 def _seconds(hours: str) -> float:
@@ -352,4 +335,4 @@ def _seconds(hours: str) -> float:
 
 def check_room(n: int) -> None:
     if n > MAX_REPORTS:
-        raise ProblemError(409, "the round is full: it holds at most 2^40 reports")
+        raise RoundFullError("the round is full: it holds at most 2^40 reports")

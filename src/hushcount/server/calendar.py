@@ -1,4 +1,8 @@
-"""Which rounds take reports now, and what rounds are called.
+"""What time it is, given that the system's clock may be wrong; and so which rounds take reports.
+
+A server keeps a *reckoning* of its own: the time that it last believed, plus how long it has run
+since. A jump of the clock, an outage and a suspension all open a gap between the two, and look alike
+from inside. So rounds close by the earlier time and open by the later one, until the gap is settled.
 
 A device names its round by its own clock, so devices are the witnesses when the server's clock is
 in doubt. Their word is read from the rounds' sizes, which are stored anyway and date no upload.
@@ -8,15 +12,17 @@ open. That opens the one round, and moves no time. Reports in a claimed round vo
 """
 
 import json
+import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from time import monotonic
 
 from hushcount.base.errors import HushcountError, warn
 from hushcount.base.schedule import DAY, HOUR, Schedule
-from hushcount.server.http.catalogue import Served
-from hushcount.server.http.clock import TOLERANCE, Clock, date_and_time
-from hushcount.server.http.problems import ProblemError
+from hushcount.server.refusals import NoSuchRoundError, RoundClosedError, UnprovenClockError
+from hushcount.server.sqlite.database import Database
+from hushcount.server.sqlite.rounds import Served
 from hushcount.survey import Survey
 
 ROUND_PATTERN = r"^(0*[1-9][0-9]{0,14}|[0-9]{4}-[0-9]{2}(-[0-9]{2}(T[0-9]{2})?)?)$"
@@ -30,7 +36,111 @@ _PLAUSIBLE_FROM = datetime(2020, 1, 1, tzinfo=UTC).timestamp()
 _PLAUSIBLE_UNTIL = datetime(2200, 1, 1, tzinfo=UTC).timestamp()
 _MOST_CLAIMS = 1000  # rounds
 
+_TOLERANCE = 900  # seconds of gap that pass without a word, as after a reboot
+_SLEW = 0.1  # seconds of a small gap that a second of running makes up
+_STORED_STEP = 60  # seconds
+_UNSEEN_OUTAGE = 31 * DAY
+_LATEST = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
+
 Claims = frozenset[tuple[int, int]]  # a survey's number, and a round
+
+
+class Clock:
+    """Any thread may read it. Only the writer may call `save`."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._stored = database.saved("clock", _stored_time)
+        self.is_new = self._stored is None
+        self.reckon(time.time() if self._stored is None else self._stored)
+        self._slewed_at = monotonic()
+        self._warned_gap = 0.0
+        self._warned_at = monotonic()
+
+    def system(self) -> float:
+        return time.time()
+
+    def running(self) -> float:
+        """Seconds that no setting of the clock moves, from no particular start."""
+        return monotonic()
+
+    def reckoned(self) -> float:
+        return self._origin + monotonic()
+
+    def reckon(self, now: float) -> None:
+        """Believe that it is this time."""
+        self._origin = now - monotonic()
+
+    def gap(self) -> float:
+        """The seconds by which the system's clock is ahead of the reckoning."""
+        return self.system() - self.reckoned()
+
+    def is_trusted(self) -> bool:
+        return abs(self.gap()) <= _TOLERANCE
+
+    def bounds(self) -> tuple[float, float]:
+        """The earliest and the latest that it may be."""
+        system, reckoned = self.system(), self.reckoned()
+        if system < reckoned - _TOLERANCE:  # such a clock cannot tell how long the server was down
+            return system, reckoned + _UNSEEN_OUTAGE
+        return min(system, reckoned), max(system, reckoned)
+
+    def slew(self, leeway: float) -> None:
+        """Make up a gap within the leeway, so slowly that a passing fault moves next to nothing."""
+        now, gap = monotonic(), self.gap()
+        step = _SLEW * (now - self._slewed_at)
+        self._slewed_at = now
+        if abs(gap) <= max(leeway, _TOLERANCE):
+            self._origin += min(max(gap, -step), step)
+
+    def warn_of_gap(self) -> None:
+        """Warn of a new gap, of one that has lasted another day, and of its end."""
+        gap = self.gap()
+        if abs(gap) <= _TOLERANCE:
+            if self._warned_gap:
+                warn(f"the system's clock is trusted again, at {date_and_time(self.system())}")
+            self._warned_gap = 0.0
+            return
+        since = monotonic() - self._warned_at
+        has_jumped = abs(gap - self._warned_gap) > _TOLERANCE + _SLEW * since
+        if self._warned_gap and not has_jumped and since < DAY:
+            return
+        self._warned_gap = gap
+        self._warned_at = monotonic()
+        side = "ahead of" if gap > 0 else "behind"
+        cause = "it is wrong, or the server was down" if gap > 0 else "it is wrong, or was before"
+        warn(
+            f"the system's clock says {date_and_time(self.system())}, {_duration(abs(gap))} {side} "
+            f"the server's own reckoning: {cause}. Rounds close by the earlier time, and open by "
+            "the later. Set the clock; or if it is right, wait for devices' reports to confirm it, "
+            "or confirm it with POST /v1/clock"
+        )
+
+    def save(self) -> None:
+        """Each minute, whether or not uploads come, so that it dates none of them."""
+        minute = int(self.reckoned() // _STORED_STEP) * _STORED_STEP
+        if minute != self._stored:
+            self._database.set("clock", str(minute).encode())
+            self._stored = minute
+
+
+def _stored_time(text: str) -> int:
+    if not abs(int(text)) < 2**62:
+        raise ValueError(text)
+    return int(text)
+
+
+def date_and_time(seconds: float) -> str:
+    since_1970 = timedelta(seconds=min(max(seconds, 0), _LATEST))
+    return f"{datetime(1970, 1, 1, tzinfo=UTC) + since_1970:%Y-%m-%dT%H:%MZ}"
+
+
+def _duration(seconds: float) -> str:
+    if seconds >= 2 * DAY:
+        return f"{seconds / DAY:,.0f} days"
+    if seconds >= 2 * HOUR:
+        return f"{seconds / HOUR:.0f} hours"
+    return f"{seconds / 60:.0f} minutes"
 
 
 @dataclass(frozen=True)
@@ -42,7 +152,8 @@ class Attendance:
 
     def newest_filled(self) -> int | None:
         """The newest with more reports than devices with wrong clocks would explain."""
-        rounds, sizes = list(self.sizes), list(self.sizes.values())
+        rounds = list(self.sizes)
+        sizes = list(self.sizes.values())
         for place in reversed(range(len(rounds))):
             usual = max(sizes[max(place - _COMPARED, 0) : place], default=0)
             if sizes[place] >= max(_WITNESSES, usual / 4):
@@ -60,7 +171,7 @@ class Calendar:
         self.clock = clock
         self.is_proven = False  # whether enough reports have been taken to vouch for the reckoning
         self.claims = claims  # replaced, never changed
-        self._told_claims = 0
+        self._warned_claims = 0
         self._objections: dict[tuple[int, int], set[bytes]] = {}  # keys, by survey and round
 
     def grace(self, schedule: Schedule) -> float:
@@ -114,20 +225,19 @@ class Calendar:
 
     def check_open(self, served: Served, asked: int) -> None:
         if served.retired:
-            raise ProblemError(409, "this survey is retired, so all its rounds are closed")
+            raise RoundClosedError("this survey is retired, so all its rounds are closed")
         window = self.window(served)
         if asked in window or self.is_held_open(served, asked):
             return
         if asked >= window.stop:
-            raise ProblemError(404, f"there is no round {asked} yet; {self.open_rounds(served)}")
+            raise NoSuchRoundError(f"there is no round {asked} yet; {self.open_rounds(served)}")
         if self._puts_clock_in_doubt(served, asked):
             # Told that the round is closed, a device would drop its report.
-            raise ProblemError(
-                503,
+            raise UnprovenClockError(
                 f"round {asked} is long past by this server's clock, which no reports have "
                 f"confirmed yet; {self.open_rounds(served)}",
             )
-        raise ProblemError(409, f"round {asked} is closed; {self.open_rounds(served)}")
+        raise RoundClosedError(f"round {asked} is closed; {self.open_rounds(served)}")
 
     def _puts_clock_in_doubt(self, served: Served, past_round: int) -> bool:
         schedule = served.survey.schedule
@@ -152,11 +262,11 @@ class Calendar:
         """
         now = self.clock.system()
         starts = [each.schedule.start(max(each.sizes)) for each in surveys if each.sizes]
-        if self.clock.gap() < -TOLERANCE and max(starts, default=0) <= now + _EARLY:
+        if self.clock.gap() < -_TOLERANCE and max(starts, default=0) <= now + _EARLY:
             self.clock.reckon(now)
         self.is_proven = _are_enough(surveys)
-        if not self.is_proven and len(self.claims) > self._told_claims:
-            self._told_claims = len(self.claims)
+        if not self.is_proven and len(self.claims) > self._warned_claims:
+            self._warned_claims = len(self.claims)
             warn(
                 f"the system's clock says {date_and_time(now)}, but devices report for a round "
                 "that is not open by it. Such rounds stay open until reports confirm the clock. "
@@ -166,7 +276,8 @@ class Calendar:
     def hear_devices(self, survey: Attendance) -> None:
         """Move the reckoning towards the system's clock, as far as the newest filled round shows."""
         schedule, now = survey.schedule, self.clock.system()
-        named, reckoned = schedule.round_at(now), schedule.round_at(self.clock.reckoned())
+        named = schedule.round_at(now)
+        reckoned = schedule.round_at(self.clock.reckoned())
         filled = survey.newest_filled()
         if filled is None or filled > named:
             return
@@ -181,7 +292,8 @@ class Calendar:
         window = self.window(served)
         if served.survey.schedule is None:
             return f"the open round is {window.start}"
-        first, last = (f"{r} ({date_of(served.survey, r)})" for r in (window[0], window[-1]))
+        first = f"{window[0]} ({date_of(served.survey, window[0])})"
+        last = f"{window[-1]} ({date_of(served.survey, window[-1])})"
         return f"the open rounds are {first} to {last}"
 
 
@@ -198,17 +310,12 @@ def round_named(survey: Survey, text: str, last: bool = False) -> int:
     if text.isdecimal():
         return int(text.lstrip("0") or "0")  # Python refuses thousands of digits, even zeros
     if survey.schedule is None:
-        raise ProblemError(
-            422, "this survey has no schedule, so its rounds have numbers, not dates"
-        )
-    try:
-        return survey.schedule.round_named(text, last)
-    except HushcountError as error:
-        raise ProblemError(422, str(error)) from None
+        raise HushcountError("this survey has no schedule, so its rounds have numbers, not dates")
+    return survey.schedule.round_named(text, last)
 
 
 def one_round_named(survey: Survey, text: str) -> int:
     round = round_named(survey, text)
     if round != round_named(survey, text, last=True):
-        raise ProblemError(422, f"{text} covers several rounds; name one, or ask for a range")
+        raise HushcountError(f"{text} covers several rounds; name one, or ask for a range")
     return round

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -13,6 +13,9 @@ from hushcount.base.errors import HushcountError
 from hushcount.base.text import printable
 
 T = TypeVar("T")
+
+Connection = sqlite3.Connection
+DatabaseError = sqlite3.Error  # what any use of the database may raise
 
 _OUTSIDE_CAUSES = tuple(
     f"SQLITE_{name}" for name in ("FULL", "IOERR", "READONLY", "CANTOPEN", "PERM", "BUSY", "NOMEM")
@@ -33,17 +36,23 @@ class Schema:
     owner: str  # "collector" or "shuffler"
     file_name: str
     version: int
-    upgrade: Callable[[sqlite3.Connection, int], None]  # from a version; a new file has 0
+    upgrade: Callable[[Connection, int], None]  # from a version; a new file has 0
 
 
-def read_only(path: Path) -> sqlite3.Connection:
+def read_only(path: Path) -> Connection:
     """A connection that never checkpoints."""
     address = f"{path.resolve().as_uri()}?mode=ro"
     return sqlite3.connect(address, uri=True, isolation_level=None, check_same_thread=False)
 
 
+def copy_database(source: Path, target: Path) -> None:
+    """In one step, so the copy is of one moment, even while a server writes."""
+    with closing(read_only(source)) as live, closing(sqlite3.connect(private_file(target))) as copy:
+        live.backup(copy)
+
+
 @contextmanager
-def explaining(folder: Path) -> Iterator[None]:
+def explaining_failures(folder: Path) -> Iterator[None]:
     """For a server's start: what SQLite raises becomes an error that names the folder."""
     try:
         yield
@@ -59,7 +68,7 @@ class Database:
 
     def __init__(self, folder: Path, schema: Schema) -> None:
         self._given: dict[str, str] = {}
-        self._readers = SimpleQueue[sqlite3.Connection]()  # those that are idle
+        self._readers = SimpleQueue[Connection]()  # those that are idle
         self.path = private_file(folder / schema.file_name).resolve()
         try:
             # The operating system drops this lock when the process ends, however it ends.
@@ -111,7 +120,7 @@ class Database:
                 self.connection.execute("ROLLBACK")
 
     @contextmanager
-    def snapshot(self) -> Iterator[sqlite3.Connection]:
+    def snapshot(self) -> Iterator[Connection]:
         """A view that later commits do not change. Keep it briefly: it holds up `scrub`."""
         # Connections are used again, since a new one parses the tables of every open round.
         try:
@@ -170,5 +179,5 @@ class Database:
                 self.set(name, given.encode())
 
 
-def _connect(path: Path) -> sqlite3.Connection:
+def _connect(path: Path) -> Connection:
     return sqlite3.connect(path, 0, isolation_level=None, check_same_thread=False)

@@ -8,13 +8,12 @@ from fastapi.security import HTTPBearer
 from pydantic import BaseModel, ConfigDict
 
 from hushcount.base.errors import HushcountError
-from hushcount.server.http.catalogue import Served, check_servable
-from hushcount.server.http.clock import date_and_time
-from hushcount.server.http.problems import ProblemError, documented
-from hushcount.server.http.reading import ASKER
-from hushcount.server.http.state import Service
-from hushcount.server.http.store import Store
+from hushcount.server.calendar import date_and_time
+from hushcount.server.http.problems import ProblemError, documented, problem_for
+from hushcount.server.http.service import ASKER, Service
 from hushcount.server.http.uploads import JSON, received
+from hushcount.server.sqlite.rounds import Served
+from hushcount.server.store import Store, check_servable
 from hushcount.survey import Survey
 
 Id = Annotated[str, Path()]
@@ -31,7 +30,7 @@ class OpenRound(BaseModel):
     round: int
 
 
-class Listing(BaseModel):
+class SurveyEntry(BaseModel):
     id: str
     name: str | None
     round: int
@@ -73,11 +72,13 @@ def guarded(service: Service[Any], role: str) -> APIRouter:
 
 
 def router(service: Service[Any]) -> APIRouter:
-    routes, store, writer = guarded(service, "admin"), service.store, service.writer
+    routes = guarded(service, "admin")
+    store = service.store
+    writer = service.writer
 
-    def listed(served: Served) -> Listing:
+    def listed(served: Served) -> SurveyEntry:
         survey = served.survey
-        return Listing(
+        return SurveyEntry(
             id=survey.id,
             name=survey.name,
             round=store.calendar.current(served),
@@ -90,17 +91,17 @@ def router(service: Service[Any]) -> APIRouter:
         )
 
     @routes.get("/v1/surveys")
-    async def surveys() -> list[Listing]:
+    async def surveys() -> list[SurveyEntry]:
         """The stored surveys, oldest first, with their current rounds."""
         return [listed(served) for served in store.served.values()]
 
     @routes.post(
         "/v1/surveys",
         status_code=201,
-        responses=documented(400, 408, 413) | {200: {"model": Listing}},
+        responses=documented(400, 408, 413) | {200: {"model": SurveyEntry}},
         openapi_extra=_SURVEY_BODY,
     )
-    async def add_survey(request: Request, response: Response) -> Listing:
+    async def add_survey(request: Request, response: Response) -> SurveyEntry:
         """Serve a survey file, or a retired survey again. 200 if it is served already."""
         try:
             async with received(service, request, MAX_SURVEY_BYTES) as body:
@@ -114,7 +115,7 @@ def router(service: Service[Any]) -> APIRouter:
         return listed(service.served(survey.id))
 
     @routes.delete("/v1/surveys/{id}")
-    async def retire(id: Id) -> Listing:
+    async def retire(id: Id) -> SurveyEntry:
         """Close the survey's rounds, and take no more reports. Its results stay."""
         await writer.call(store.retire, service.served(id).survey)
         return listed(service.served(id))
@@ -173,7 +174,7 @@ def _too_large(limit: str) -> ProblemError:
     )
 
 
-def _checked(text: bytes, store: Store) -> tuple[Survey, int]:
+def _checked(text: bytes, store: Store[Any]) -> tuple[Survey, int]:
     """The survey, and its first round."""
     try:
         survey = Survey.from_json(text)
@@ -182,7 +183,7 @@ def _checked(text: bytes, store: Store) -> tuple[Survey, int]:
             raise _too_large(f"{MAX_SURVEY_COUNTERS:,} counters")
         return survey, store.first_round(survey)
     except HushcountError as error:
-        raise ProblemError(422, str(error)) from None
+        raise problem_for(error) from None
 
 
 def _family(name: str, kind: str, meaning: str, label: str, values: dict[Any, int]) -> str:

@@ -11,12 +11,12 @@ from hushcount.privacy.claim import DELTA, claimed_epsilon
 from hushcount.questions.questionnaire.focus import Focus
 from hushcount.render.export import write_csv
 from hushcount.results.summary import Figures
-from hushcount.server.collector.history import History, Portion, Range
+from hushcount.server.calendar import ROUND_PATTERN
+from hushcount.server.collector.history import Portion, RoundHistory, RoundRange
 from hushcount.server.collector.series import Series, Trends, Wanted
-from hushcount.server.collector.store import Counts
-from hushcount.server.http.calendar import ROUND_PATTERN
-from hushcount.server.http.managing import Id, guarded
-from hushcount.server.http.state import Service
+from hushcount.server.collector.store import CollectorStore
+from hushcount.server.http.admin import Id, guarded
+from hushcount.server.http.service import Service
 from hushcount.storage.store import dump_tally
 
 Round = Annotated[str, Path(pattern=ROUND_PATTERN, description="A number, or a date.")]
@@ -61,7 +61,7 @@ class Shuffled(BaseModel):
     delta: float
 
 
-class Estimate(BaseModel):
+class EstimateResponse(BaseModel):
     survey: str
     round: int  # the last, of a range
     rounds: list[int]
@@ -74,7 +74,7 @@ class Estimate(BaseModel):
     remarks: list[str]
 
 
-class Point(BaseModel):
+class SeriesRow(BaseModel):
     """`estimate` is a value's share of the round's reports, or else the figure that `value` names."""
 
     round: int
@@ -93,36 +93,41 @@ class Trend(BaseModel):
     survey: str
     versions: list[str]
     population: bool
-    rows: list[Point]
+    rows: list[SeriesRow]
 
 
 async def _range(
     first: Annotated[str | None, Query(alias="from", pattern=ROUND_PATTERN)] = None,
     to: Annotated[str | None, Query(pattern=ROUND_PATTERN)] = None,
     last: Annotated[int | None, Query(ge=1, lt=10**15, description="The latest so many.")] = None,
-) -> Range:
-    return Range(first, to, last)
+) -> RoundRange:
+    return RoundRange(first, to, last)
 
 
 async def _focus(names: Names, where: Where) -> Focus:
     return Focus(tuple(names), tuple(where))
 
 
-Ranged = Annotated[Range, Depends(_range)]
+Ranged = Annotated[RoundRange, Depends(_range)]
 Focused = Annotated[Focus, Depends(_focus)]
 
 
-def router(service: Service[Counts], history: History, trends: Trends) -> APIRouter:
+def results_router(
+    service: Service[CollectorStore], history: RoundHistory, trends: Trends
+) -> APIRouter:
     routes = guarded(service, "admin")
     parquet: dict[int | str, dict[str, Any]] = {200: {"content": {_PARQUET: {}}}}
 
-    def estimated(portion: Portion, values: list[str], top: int | None, focus: Focus) -> Estimate:
+    def estimated(
+        portion: Portion, values: list[str], top: int | None, focus: Focus
+    ) -> EstimateResponse:
         found = history.result(portion, tuple(values), top or len(values) or 20, focus)
         survey, crowd = portion.served.survey, found.subject.crowd
         shuffled = None
-        if crowd and (epsilon := claimed_epsilon(survey, crowd)) is not None:
+        epsilon = claimed_epsilon(survey, crowd) if crowd else None
+        if crowd and epsilon is not None:
             shuffled = Shuffled(crowd=crowd, epsilon=epsilon, delta=DELTA)
-        return Estimate(
+        return EstimateResponse(
             survey=survey.id,
             round=portion.rounds[-1],
             rounds=list(portion.rounds),
@@ -143,7 +148,7 @@ def router(service: Service[Counts], history: History, trends: Trends) -> APIRou
     @routes.get("/v1/surveys/{id}/rounds/{round}/estimate", response_model_exclude_none=True)
     async def estimate(
         id: Id, round: Round, values: Values, focus: Focused, top: Top = None
-    ) -> Estimate:
+    ) -> EstimateResponse:
         """The largest counts. A survey of strings discovers them, or needs `value`."""
         served = service.served(id)
         return await service.read(
@@ -153,7 +158,7 @@ def router(service: Service[Counts], history: History, trends: Trends) -> APIRou
     @routes.get("/v1/surveys/{id}/estimate", response_model_exclude_none=True)
     async def estimate_range(
         id: Id, asked: Ranged, values: Values, focus: Focused, top: Top = None
-    ) -> Estimate:
+    ) -> EstimateResponse:
         """The same, of the sum of a range of rounds."""
         served = service.served(id)
         return await service.read(
@@ -212,12 +217,12 @@ def router(service: Service[Counts], history: History, trends: Trends) -> APIRou
     return routes
 
 
-def _points(series: Series, focus: Focus) -> list[Point]:
+def _points(series: Series, focus: Focus) -> list[SeriesRow]:
     rows = []
     for period, points in zip(series.periods, series.points, strict=True):
         for name, point in points.items():
             low, high = point.estimate.interval()
-            row = Point(
+            row = SeriesRow(
                 round=period.round,
                 period=period.title,
                 n=round(point.users),

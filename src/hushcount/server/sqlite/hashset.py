@@ -87,12 +87,15 @@ def discard(db: sqlite3.Connection, table: str) -> None:
 def purge(db: sqlite3.Connection) -> bool:
     """Erase a little of what was discarded. Whether there was any."""
     waste = db.execute("SELECT name FROM sqlite_master WHERE name GLOB 'waste_*'").fetchall()
-    for (table,) in waste[:1]:
-        kept = _last_bucket(db, table) - _PURGED
-        db.execute(
-            f"DELETE FROM {table} WHERE bucket > {kept}" if kept > 0 else f"DROP TABLE {table}"
-        )
-    return bool(waste)
+    if not waste:
+        return False
+    (table,) = waste[0]
+    kept = _last_bucket(db, table) - _PURGED
+    if kept > 0:
+        db.execute(f"DELETE FROM {table} WHERE bucket > {kept}")
+    else:
+        db.execute(f"DROP TABLE {table}")
+    return True
 
 
 def _last_bucket(db: sqlite3.Connection, table: str) -> int:
@@ -124,9 +127,11 @@ class Records:
         self._secret, self._count = head
         self._records = {entry: self._record_of(entry) for entry in entries}
         self._hashes = {record: self._hash(record) for record in self._records.values()}
-        now, at_most = self._buckets(), self._buckets(len(entries))
+        now = self._buckets()
+        at_most = self._buckets(len(entries))
         homes = {_home(hashed, now) for hashed in self._hashes.values()}
-        self._rows = self._read(homes | set(map(_parent, range(now, at_most))))
+        may_split = {_parent(bucket) for bucket in range(now, at_most)}
+        self._rows = self._read(homes | may_split)
         self._changed: set[int] = set()
 
     def _digest(self, data: bytes) -> bytes:
