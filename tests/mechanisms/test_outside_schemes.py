@@ -18,6 +18,7 @@ from hushcount.mechanisms import catalogue
 
 from helpers import refused
 from mechanisms.cases import worked_code, worked_example
+from service import UPLOAD, Service
 
 PALEY, Paley = worked_example().PALEY, worked_example().Paley
 PETS = ["cat", "dog", "eel", "fox", "gnu"]
@@ -227,3 +228,14 @@ def test_the_commands_find_an_installed_scheme(install, here):
     assert "paley(p=7)" in Path("table.csv").read_text()
     assert "eel" in Path("counts.csv").read_text()
     assert hc.read_tally(survey, "tally.parquet").estimate().top(1).labels[0] == "eel"
+
+
+def test_the_collector_serves_an_installed_scheme(install, tmp_path, monkeypatch):
+    site = install("paley_scheme")
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(site), *sys.path]))
+    survey = hc.Survey(PETS, 2, mechanism="paley")
+    reports = survey.randomize(PETS * 20, seed=1)
+    with Service(tmp_path, survey) as collector:
+        assert collector.put(reports.tolist(), headers=UPLOAD).is_success
+        collector.close_round()
+        assert collector.tally().counters.tolist() == np.bincount(reports).tolist()
