@@ -12,7 +12,7 @@ from scipy.stats import chi2_contingency
 import hushcount as hc
 from hushcount.privacy.shuffle import shuffled_delta
 from hushcount.questions.numbers.rounding import TICKS
-from hushcount.questions.several.sets import Linear, Salted
+from hushcount.questions.several.randomisers import Linear, Salted
 from hushcount.questions.several.wheel import Wheel
 from hushcount.randomness import Source
 

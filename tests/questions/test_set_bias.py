@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import hushcount as hc
-from hushcount.questions.several.sets import EMPTY
+from hushcount.questions.several.randomisers import EMPTY
 from hushcount.randomness import Source
 
 from helpers import refused, tally_of

@@ -12,45 +12,111 @@ from hushcount.base.text import spelled_out
 from hushcount.mechanisms.channel import Channel
 from hushcount.privacy.shuffle import CAVEAT, central_epsilon, shuffled_delta
 from hushcount.questions.kinds import kind_for
-from hushcount.questions.planner import Caps, Planner
+from hushcount.questions.question import Caps, Planner
 from hushcount.render import terminal
 
 _STEPS = 1000  # ε is solved to three decimals
 _AIMS = ("average", "rare", "common")
 
 
+def _as_flags(**arguments: object) -> str:
+    """Arguments as a command takes them. A flag is named after its argument, so none is known here."""
+    words = []
+    for name, value in arguments.items():
+        if value is None or value is False:
+            continue
+        flag = "--" + name.replace("_", "-")
+        if value is True:
+            words.append(flag)
+        elif isinstance(value, tuple):
+            words.append(" ".join([flag, *map(str, value)]))
+        elif isinstance(value, list):  # joined to its flag, since it may start with a minus
+            words.append(f"{flag}={','.join(map(str, value))}")
+        else:
+            words.append(f"{flag} {value}")
+    return " ".join(words)
+
+
 @dataclass(frozen=True)
 class Option:
+    """One mechanism that a plan considered, and what it would give. Errors are in users.
+
+    Args:
+        mechanism: Its name, as `Survey` takes it.
+        parameters: With `mechanism`, the keyword arguments of `Survey`.
+        stderr: The root mean square of all items' standard errors.
+        rarest: The least count that stands above the noise floor, or that discovery finds.
+        report_bits: The size of a report.
+        memory: The bytes of a tally.
+        rare_stderr: The standard error of an item that nobody holds.
+        common_stderr: That of an item that everybody holds.
+
+    >>> best = plan(3, epsilon=2, users=10_000).recommended
+    >>> best.mechanism, best.report_bits
+    ('rr', 2)
+    """
+
     mechanism: str
-    parameters: dict[str, Any]  # with `mechanism`, the keyword arguments of `Survey`
+    parameters: dict[str, Any]
     stderr: float
-    rarest: float  # the least count that stands above the noise floor, or that discovery finds
+    rarest: float
     report_bits: int
-    memory: int  # bytes of tally
-    rare_stderr: float  # of an item that nobody holds; `stderr` is the root mean square of all
-    common_stderr: float  # of an item that everybody holds
+    memory: int
+    rare_stderr: float
+    common_stderr: float
 
     def __str__(self) -> str:
-        flags = [
-            f"--{key} {value}" if value is not True else "--" + key.replace("_", "-")
-            for key, value in self.parameters.items()
-        ]
-        return " ".join([self.mechanism, *flags])
+        return f"{self.mechanism} {_as_flags(**self.parameters)}".rstrip()
 
 
 @dataclass(frozen=True)
 class Plan:
-    size: Any  # a number of items, or a question such as `Strings()`
+    """What `plan` returns. It prints as a table, with the command that makes the survey.
+
+    Args:
+        size: What was planned for: a number of items, or a question such as `Strings()`.
+        epsilon: The local ε, as given or as solved for.
+        users: Their number, as given or as solved for.
+        recommended: The option to use.
+        options: All that fit the caps, from the least error up.
+        shuffled_epsilon: The ε behind a trusted shuffler. None with public coins.
+        delta: The δ of that guarantee.
+        errors: (a figure, its standard error in words), where results are not just counts.
+
+    >>> found = plan(3, epsilon=2, users=10_000)
+    >>> found.recommended in found.options
+    True
+    """
+
+    size: Any
     epsilon: float
     users: int
     recommended: Option
     options: list[Option]
-    shuffled_epsilon: float | None  # None with public coins
+    shuffled_epsilon: float | None
     delta: float
-    errors: list[tuple[str, str]] | None = None  # of each figure, where those are not just counts
+    errors: list[tuple[str, str]] | None = None
 
     def to_dict(self) -> dict[str, Any]:
+        """Its fields as plain data, with the condition under which `shuffled_epsilon` holds.
+
+        >>> plan(3, epsilon=2, users=10_000).to_dict()["recommended"]["mechanism"]
+        'rr'
+        """
         return asdict(self) | {"shuffled_epsilon_holds": CAVEAT}
+
+    def _recommendation(self, planner: Planner) -> str:
+        epsilon = f"{self.epsilon:g}"
+        best = self.recommended
+        if planner.arguments is None:  # no command makes this kind
+            keywords = dict(best.parameters)
+            if best.mechanism != "auto":
+                keywords["mechanism"] = best.mechanism
+            rest = "".join(f", {name}={value!r}" for name, value in keywords.items())
+            return f"Survey({self.size!r}, epsilon={epsilon}{rest})"
+        mechanism = None if best.mechanism == "auto" else best
+        flags = _as_flags(**planner.arguments, epsilon=epsilon, mechanism=mechanism)
+        return f"hushcount init {flags}"
 
     def _row(self, option: Option) -> list[object]:
         errors = option.stderr, option.rare_stderr, option.common_stderr
@@ -66,14 +132,13 @@ class Plan:
     def _comparison(self, planner: Planner) -> list[str]:
         best = self.recommended
         header = ("", "mechanism", "stderr", "rare", "common", "least count", "bits", "memory")
-        rare, common = (
-            100 * error / self.users for error in (best.rare_stderr, best.common_stderr)
-        )
+        rare = 100 * best.rare_stderr / self.users
+        common = 100 * best.common_stderr / self.users
         return [
             terminal.table(header, map(self._row, self.options), (0, 1)),
             "\nStandard errors are in users: the average over all items, that of a rare item "
             f"({rare:.2g}% of\nthe users), and that of one that everybody holds ({common:.2g}%). "
-            "--error-of aims --error at either.",
+            f"{_as_flags(error_of=True)} aims {_as_flags(error=True)} at either.",
             f"The least count is {planner.least_means}.",
         ]
 
@@ -81,16 +146,13 @@ class Plan:
         planner = kind_for(self.size).planner(self.size, Caps())
         lines = [f"{planner.counted}, {self.users:,} users, ε = {self.epsilon:g}\n"]
         best = self.recommended
-        command = f"hushcount init {planner.flags} --epsilon {self.epsilon:g}"
-        if best.mechanism != "auto":
-            command += f" --mechanism {best}"
         if self.errors is None:
             lines += self._comparison(planner)
         else:
             lines.append(terminal.table(("figure", "standard error"), self.errors, (0, 1)))
             memory = terminal.size(best.memory)
             lines.append(f"\nA report takes {best.report_bits} bits, and a tally {memory}.")
-        lines.append(f"Recommended: {command}")
+        lines.append(f"Recommended: {self._recommendation(planner)}")
         if self.shuffled_epsilon is not None:
             shown = terminal.rounded_up(self.shuffled_epsilon)
             lines.append(f"After shuffling: ε = {shown} at δ = {self.delta:g}, but {CAVEAT}.")
@@ -109,12 +171,25 @@ def plan(
     max_memory: float | None = None,
     error_of: str = "average",
 ) -> Plan:
-    """Compare the mechanisms for `size` items or for a question such as `Strings()`, and recommend one.
+    """Compare the mechanisms for a question, and recommend one.
 
-    Give `epsilon` and `users`. Or give one of them and the wanted standard `error`, as a share
-    of the users, to solve for the other. Or give `users` and the wanted `shuffled_epsilon`, to
-    solve for the largest local ε. `error_of` says whose error is meant: that of a "rare" item, of a
-    "common" one, or the "average" over all items.
+    Give `epsilon` and `users`. Or give one of them and the wanted `error`, to solve for the other.
+    Or give `users` and the wanted `shuffled_epsilon`, to solve for the largest local ε.
+
+    Args:
+        size: A number of items, or a question such as `Strings()`.
+        epsilon: The privacy loss of one report, from 0.01 to 20.
+        users: How many will report.
+        error: The wanted standard error, as a share of the users, such as 0.001.
+        shuffled_epsilon: The wanted ε behind a trusted shuffler.
+        delta: The δ of the guarantee after shuffling.
+        max_bits: The longest report to consider.
+        max_memory: The largest tally to consider, in bytes.
+        error_of: Whose error is meant: that of a "rare" item, of a "common" one, or the "average"
+            over all items.
+
+    >>> plan(2, epsilon=1, error=0.01).users
+    9207
     """
     delta = probability("delta", delta)
     if error_of not in _AIMS:
@@ -126,24 +201,26 @@ def plan(
     planner = kind_for(size).planner(size, caps)
     n = None if users is None else check_integer("users", users, 1, MAX_REPORTS)
     choose = cache(lambda epsilon: planner.recommend(epsilon, shuffled_epsilon is None))
-    given = [goal is not None for goal in (epsilon, users, error, shuffled_epsilon)]
-    if sum(given) != 2 or (shuffled_epsilon is not None and n is None):
+    given = [goal for goal in (epsilon, users, error, shuffled_epsilon) if goal is not None]
+    if len(given) != 2 or (shuffled_epsilon is not None and n is None):
         raise HushcountError(
             "give epsilon and users; or one of them and the wanted error; "
             "or users and the wanted shuffled epsilon"
         )
     if epsilon is not None:
         epsilon = check_epsilon(epsilon)
-        n = n or _users_for(choose(epsilon), _share(error), error_of)
+        if n is None:
+            n = _users_for(choose(epsilon), _share(error), error_of)
     elif error is not None and n:
         epsilon = _epsilon_for_error(choose, n, _share(error), error_of)
     else:
         assert n
-        epsilon = _epsilon_for_shuffling(
-            choose, n, positive("shuffled_epsilon", shuffled_epsilon), delta
-        )
+        goal = positive("shuffled_epsilon", shuffled_epsilon)
+        epsilon = _epsilon_for_shuffling(choose, n, goal, delta)
     best = choose(epsilon)
     options = [_option(planner, mechanism, n) for mechanism in planner.options(best)]
+    # Of those whose errors agree to four digits, the shorter reports come first.
+    options.sort(key=lambda option: (float(f"{option.stderr:.3e}"), option.report_bits))
     central = None if best.public_coin else central_epsilon(best, n, delta)
     if central is not None and shuffled_epsilon is not None:
         central = min(central, shuffled_epsilon)  # which the search has checked directly
@@ -152,7 +229,7 @@ def plan(
         epsilon,
         n,
         _option(planner, best, n),
-        sorted(options, key=lambda o: (float(f"{o.stderr:.3e}"), o.report_bits)),
+        options,
         central,
         delta,
         planner.explain(best, n),
@@ -204,7 +281,10 @@ def _edge(holds: Callable[[float], bool], good: float, bad: float) -> float:
     inside, outside = round(good * _STEPS), round(bad * _STEPS)
     while abs(inside - outside) > 1:
         middle = (inside + outside) // 2
-        inside, outside = (middle, outside) if holds(middle / _STEPS) else (inside, middle)
+        if holds(middle / _STEPS):
+            inside = middle
+        else:
+            outside = middle
     return inside / _STEPS
 
 

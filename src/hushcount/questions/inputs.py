@@ -1,4 +1,4 @@
-"""Takes a column of values from a list, NumPy, pandas, Polars or Arrow, importing none of them."""
+"""Takes columns of values from lists, dicts, NumPy, pandas, Polars or Arrow, importing none of them."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Column:
+class EncodedColumn:
     """The rows are entries[codes]; or `entries` itself if there are no codes.
 
     Repeats are merged where the source can do that quickly, so each is looked up just once.
@@ -108,14 +108,18 @@ def arrow_text(values: Any, at_least: int) -> "pa.ChunkedArray | None":
     return pa.chunked_array([values]) if isinstance(values, pa.Array) else values
 
 
-def column(values: Any) -> Column:
+def column(values: Any) -> EncodedColumn:
     """A bare string or number is one value."""
     _check_flat(values)
     library = _library(values)
     if library == "polars":
         return column(values.to_list() if str(values.dtype) == "Object" else values.to_arrow())
     if library == "pyarrow":
-        return Column([_from_scalar(values)]) if hasattr(values, "as_py") else _from_arrow(values)
+        return (
+            EncodedColumn([_from_scalar(values)])
+            if hasattr(values, "as_py")
+            else _from_arrow(values)
+        )
     if library == "pandas" and hasattr(values, "to_numpy") and hasattr(values, "shape"):
         values = values.to_numpy()
     if isinstance(values, np.ndarray):
@@ -124,22 +128,22 @@ def column(values: Any) -> Column:
             return _of_numbers(values)
         if values.dtype.kind == "M":
             values = values.astype("datetime64[us]")  # finer units would come out as integers
-        return Column(values.tolist())
+        return EncodedColumn(values.tolist())
     if isinstance(values, str | bytes | bytearray) or not isinstance(values, Iterable):
-        return Column([values])
-    return Column(values if isinstance(values, list) else list(values))
+        return EncodedColumn([values])
+    return EncodedColumn(values if isinstance(values, list) else list(values))
 
 
-def _of_numbers(values: Array) -> Column:
+def _of_numbers(values: Array) -> EncodedColumn:
     if values.dtype.kind in "ib" and len(values) > 2**10:
         least = int(values.min())
         if int(values.max()) - least < len(values):  # so counting is quicker than sorting
             offsets = values.astype(np.int64) - least
             used = np.bincount(offsets) > 0
             entries = (np.flatnonzero(used) + least).astype(values.dtype)
-            return Column(list(entries), (np.cumsum(used) - 1)[offsets])
+            return EncodedColumn(list(entries), (np.cumsum(used) - 1)[offsets])
     entries, codes = np.unique(values, return_inverse=True)
-    return Column(list(entries), codes)
+    return EncodedColumn(list(entries), codes)
 
 
 def _from_scalar(scalar: Any) -> Any:
@@ -149,7 +153,7 @@ def _from_scalar(scalar: Any) -> Any:
     return value if narrow is None or value is None else narrow(value)
 
 
-def _from_arrow(values: Any) -> Column:
+def _from_arrow(values: Any) -> EncodedColumn:
     import pyarrow as pa
 
     if pa.types.is_dictionary(values.type):
@@ -157,9 +161,9 @@ def _from_arrow(values: Any) -> Column:
     if pa.types.is_timestamp(values.type):
         values = values.cast(pa.timestamp("us", values.type.tz), safe=False)  # what Python can hold
     if isinstance(values.type, pa.BaseExtensionType):  # such as UUIDs
-        return Column(values.to_pylist())
+        return EncodedColumn(values.to_pylist())
     if not len(values) or pa.types.is_nested(values.type) or pa.types.is_null(values.type):
-        return Column(values.to_pylist())
+        return EncodedColumn(values.to_pylist())
     encoded = values.dictionary_encode(null_encoding="encode")
     if isinstance(encoded, pa.ChunkedArray):
         encoded = encoded.combine_chunks()
@@ -167,4 +171,77 @@ def _from_arrow(values: Any) -> Column:
     # Through NumPy, text converts faster and a float32 keeps its own shortest decimal.
     by_numpy = pa.types.is_floating(entries.type) or "string" in str(entries.type)
     listed = list(entries.to_numpy(zero_copy_only=False)) if by_numpy else entries.to_pylist()
-    return Column(listed, encoded.indices.to_numpy().astype(np.int64))
+    return EncodedColumn(listed, encoded.indices.to_numpy().astype(np.int64))
+
+
+def named_columns(values: Any, names: list[str]) -> list[Any]:
+    check_not_lazy(values)
+    if isinstance(values, Mapping):
+        return _of_mapping(values, names)
+    if str(getattr(values, "type", "")).startswith("struct"):  # Arrow
+        present = [field.name for field in values.type]
+        columns = dict(zip(present, values.flatten(), strict=True))
+        return _picked(columns, present, names)
+    if hasattr(type(values), "column_names"):  # Arrow
+        return _picked(values, values.column_names, names)
+    if hasattr(type(values), "columns"):  # pandas and Polars
+        return _picked(values, list(values.columns), names)
+    if isinstance(values, np.ndarray) and values.dtype.names:
+        return _picked(values, list(values.dtype.names), names)
+    if hasattr(values, "to_dict") and hasattr(values, "index"):  # one row of pandas
+        return _of_records([_row_as_dict(values)], names)
+    if isinstance(values, Iterable) and not isinstance(values, str | bytes):
+        return _of_records(list(values), names)
+    raise HushcountError(
+        f"this survey takes a frame, a dict of columns or one device's dict, not {quote(values)}"
+    )
+
+
+def _row_as_dict(row: Any) -> Any:
+    if hasattr(row, "array"):  # pandas' own `to_dict` would widen a float32
+        return dict(zip(row.index, row.array, strict=True))
+    return row.to_dict()
+
+
+def _is_column(value: object) -> bool:
+    is_text = isinstance(value, str | bytes)
+    return isinstance(value, Iterable) and not is_text and getattr(value, "shape", None) != ()
+
+
+def _of_mapping(values: Mapping[Any, Any], names: list[str]) -> list[Any]:
+    kinds = {_is_column(values[name]) for name in names if name in values}
+    if len(kinds) > 1:
+        raise HushcountError("the dict mixes columns and single answers; give one or the other")
+    if kinds == {True}:
+        return _picked(values, list(values), names)
+    return _of_records([values], names)
+
+
+def _picked(table: Any, present: list[Any], names: list[str]) -> list[Any]:
+    for name in names:
+        if name not in present:
+            raise _no_column(name, present)
+        if present.count(name) > 1:
+            raise HushcountError(f"two columns are named {quote(name)}; rename one")
+    return [table[name] for name in names]
+
+
+def _no_column(name: str, present: list[Any]) -> HushcountError:
+    return HushcountError(
+        f"there is no column {quote(name)} among {quote(present)}; "
+        "name a column after each question, and fill it with None if nobody answered"
+    )
+
+
+def _of_records(records: list[Any], names: list[str]) -> list[Any]:
+    """A record may leave an answer out. But if all do, and have other keys, the name is a slip."""
+    keys: dict[Any, None] = {}
+    for position, record in enumerate(records):
+        if not isinstance(record, Mapping):
+            problem = "is not a dict from the questions' names to answers"
+            raise BadEntryError(f"value {quote(record)}", position, problem)
+        keys.update(dict.fromkeys(record))
+    for name in names:
+        if name not in keys and keys.keys() - set(names):
+            raise _no_column(name, list(keys))
+    return [[record.get(name) for record in records] for name in names]

@@ -1,7 +1,9 @@
 """What every kind of question offers. Nothing above this floor asks which kind it has."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from math import ceil
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self
 
 import numpy as np
@@ -11,15 +13,16 @@ from hushcount.base.errors import HushcountError, NoDiscoveryError
 from hushcount.base.frozen import Frozen
 from hushcount.mechanisms.channel import Channel
 from hushcount.mechanisms.choosing import Settings
-from hushcount.questions.planner import Caps, Planner
+from hushcount.questions.grids.columns import Column
+from hushcount.questions.trends import Tracker
 from hushcount.questions.vocabulary import Vocabulary
+from hushcount.randomness import Source
 from hushcount.results.histogram import Histogram
 from hushcount.results.result import Result
 from hushcount.results.subject import Subject
 from hushcount.results.totals import Addends
 
 Described = dict[str, Any]
-
 # A default lets a program write a bare `Survey`. Python's own TypeVar takes one only from 3.13.
 if TYPE_CHECKING:
     from typing_extensions import TypeVar
@@ -29,6 +32,67 @@ else:
     from typing import TypeVar
 
     ResultT = TypeVar("ResultT", bound=Result, covariant=True)
+
+
+@dataclass(frozen=True)
+class Caps:
+    bits: int | None = None  # of a report
+    memory: float | None = None  # bytes of a tally
+
+    def allow(self, mechanism: Channel) -> bool:
+        too_long = self.bits is not None and mechanism.report_bits > self.bits
+        too_large = self.memory is not None and 8 * mechanism.counters > self.memory
+        return not (too_long or too_large)
+
+    def check(self, mechanism: Channel, noun: str) -> None:
+        if not self.allow(mechanism):
+            raise HushcountError(
+                f"{noun} at ε = {mechanism.epsilon:g} needs {mechanism.report_bits} bits "
+                f"a report and {8 * mechanism.counters:,} bytes, which is past the caps"
+            )
+
+
+class Planner(ABC):
+    """What `plan` asks of a kind: its mechanisms at a given ε, within the user's caps."""
+
+    size: Any  # what is planned for, checked
+    counted: str  # that in words
+    arguments: dict[str, Any] | None = None  # and as `init` takes it, if it does
+    names_mechanism = True  # whether `Survey` takes the name of the one that is recommended
+    least_means = "the smallest that can be told from noise"
+
+    def explain(self, mechanism: Channel, n: int) -> list[tuple[str, str]] | None:
+        """(a figure, its standard error), for a kind whose results are not just counts."""
+        return None
+
+    def least(self, mechanism: Channel, n: int) -> float:
+        return float(max(1, ceil(mechanism.noise_floor(n))))
+
+    @abstractmethod
+    def recommend(self, epsilon: float, allow_public: bool) -> Channel:
+        """The mechanism to use."""
+
+    @abstractmethod
+    def options(self, best: Channel) -> list[Channel]:
+        """All that is worth comparing with it, itself included."""
+
+
+class OneDesign(Planner):
+    """For a kind that has one design for each ε, which fits the caps or does not."""
+
+    names_mechanism = False
+
+    def __init__(self, size: Any, caps: Caps, design: Callable[[float], Channel]) -> None:
+        self.size = size
+        self._caps = caps
+        self._design = design
+
+    def recommend(self, epsilon: float, allow_public: bool) -> Channel:
+        return self._design(epsilon)
+
+    def options(self, best: Channel) -> list[Channel]:
+        self._caps.check(best, "this survey")
+        return [best]
 
 
 class Domain(Generic[ResultT]):
@@ -43,11 +107,22 @@ class Counted:
     counters: Ints
 
 
+@dataclass(frozen=True)
+class ExampleReports:
+    """The arguments of `Tally.add`."""
+
+    reports: Array
+    counts: Ints | None = None
+    users: list[int] | None = None
+
+
 class Question(Vocabulary, Frozen, ABC):
     """A survey's `domain`, with the mechanism that it is asked by."""
 
     argument: ClassVar[type]  # the class of the `domain` argument that asks for this kind
     types: ClassVar[tuple[str, ...]]  # what survey files call it
+    column_type: ClassVar[type[Column] | None] = None  # what it is inside `Questions`
+    instead_of_column: ClassVar[str] = "give it a survey of its own"  # advice, if it has none
 
     mechanism: Channel
     version = 1  # of the survey format: the first in which it can be written
@@ -67,7 +142,8 @@ class Question(Vocabulary, Frozen, ABC):
         """From those two parts of a survey file."""
 
     @abstractmethod
-    def describe(self) -> Described: ...
+    def describe(self) -> Described:
+        """The `domain` of a survey file. It enters the id."""
 
     def keyed(self, key: int) -> Self:
         """The same, with its mechanism's public choices fixed by a key from the survey's id."""
@@ -80,7 +156,13 @@ class Question(Vocabulary, Frozen, ABC):
 
     @classmethod
     @abstractmethod
-    def planner(cls, size: Any, caps: Caps) -> Planner: ...
+    def planner(cls, size: Any, caps: Caps) -> Planner:
+        """From the first argument of `plan`."""
+
+    @property
+    def question_names(self) -> list[str]:
+        """Those that `narrowed` takes. A survey that asks one thing has none."""
+        return []
 
     # From answers to items
 
@@ -120,6 +202,13 @@ class Question(Vocabulary, Frozen, ABC):
     def examples(self) -> list[Any]:
         """Two values for an audit to tell apart."""
 
+    def example_reports(self) -> ExampleReports:
+        """Enough for every result to be made, so that its columns can be seen."""
+        users = [0] if self.mechanism.public_coin else None
+        items = self.items(self.examples()[:1])
+        reports = self.mechanism.randomize(items, Source.from_seed(None), users)
+        return ExampleReports(reports, users=users)
+
     # From counts to results
 
     def narrowed(self, question: object, where: object) -> "Question":
@@ -129,7 +218,8 @@ class Question(Vocabulary, Frozen, ABC):
         return self
 
     @abstractmethod
-    def estimate(self, counted: Counted, values: object, decoder: str) -> Result: ...
+    def estimate(self, counted: Counted, values: object, decoder: str) -> Result:
+        """The result for these values, or with None for all."""
 
     @abstractmethod
     def addends(self, counted: Counted, values: object) -> Addends:
@@ -142,6 +232,18 @@ class Question(Vocabulary, Frozen, ABC):
         """The largest counts, by whatever means this kind has to find them."""
         result = self.estimate(counted, values, "auto")
         return result if top is None else result.brief(top)
+
+    # Over time
+
+    @abstractmethod
+    def trackers(self) -> dict[str | None, Tracker]:
+        """That of each named question; or under None, that of the one thing that is asked."""
+
+    @property
+    def takes_values(self) -> bool:
+        """Whether a reader can name values to follow, without naming a question."""
+        tracker = self.trackers().get(None)
+        return tracker is not None and tracker.follows_shares
 
 
 def check_automatic(settings: Settings, kind: str) -> None:

@@ -22,6 +22,9 @@ from hushcount.mechanisms.forms import Number
 from hushcount.mechanisms.mechanism import Mechanism
 from hushcount.randomness import Source
 
+MOST_VIEWS = 4096
+_MOST_WEIGHT = 2**19  # so that all weights add up to less than 2^32
+
 
 class Views(Channel):
     """A subclass says which item each view makes of an answer. An answer is a row of numbers."""
@@ -122,10 +125,6 @@ class Views(Channel):
     def split(self, counters: Ints) -> list[Ints]:
         """Each view's own counters."""
         return np.split(counters, self.offsets[1:-1])
-
-
-MOST_VIEWS = 4096
-_MOST_WEIGHT = 2**19  # so that all weights add up to less than 2^32
 
 
 def described_views(mechanism: dict[str, Any]) -> list[dict[str, Any]]:

@@ -1,14 +1,16 @@
-"""A question of a grid: how its values become cells, and what those are called."""
+"""A kind of question as a column of a grid: its cells, its result, its trend and its plan."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from math import sqrt
+from typing import Any, Self
 
 import numpy as np
 
 from hushcount.base.arrays import Array, Flags, Ints
-from hushcount.questions.grids.axes import Axis
+from hushcount.questions.grids.grid import Axis, Grid, Table
 from hushcount.questions.grids.pooling import Part
-from hushcount.questions.vocabulary import Vocabulary
+from hushcount.questions.trends import Tracker
+from hushcount.questions.vocabulary import SingleLabels, Vocabulary
 from hushcount.results.histogram import Histogram
 from hushcount.results.known import KnownEstimates
 from hushcount.results.labels import Labels
@@ -16,10 +18,37 @@ from hushcount.results.subject import Subject
 
 
 class Column(Vocabulary, ABC):
-    keeps_missing = True
-
     axis: Axis
     labels: Labels  # of all its cells
+
+    @classmethod
+    def snapshot(cls, argument: Any) -> object:
+        """The argument in a form that the user's later changes cannot reach."""
+        return argument
+
+    @classmethod
+    def with_other(cls, argument: Any) -> object:
+        """For a plan: an argument with as many cells as this one has under `other=True`."""
+        return argument
+
+    @classmethod
+    @abstractmethod
+    def create(cls, argument: Any, other: object) -> Self:
+        """From the user's argument, and the survey's `other`."""
+
+    @classmethod
+    @abstractmethod
+    def restore(cls, described: dict[str, Any]) -> Self:
+        """From what `describe` gave."""
+
+    @property
+    def of_labels(self) -> Vocabulary:
+        return SingleLabels(self)
+
+    @property
+    def may_refuse(self) -> bool:
+        """As `Question.may_refuse`."""
+        return self.strict
 
     @abstractmethod
     def cells(self, values: object) -> Ints:
@@ -40,14 +69,32 @@ class Column(Vocabulary, ABC):
         """As `Question.prepare`."""
 
     @abstractmethod
-    def examples(self) -> list[Any]: ...
+    def examples(self) -> list[Any]:
+        """As `Question.examples`."""
 
     @abstractmethod
-    def describe(self) -> dict[str, Any]: ...
+    def describe(self) -> dict[str, Any]:
+        """Its part of a survey file, whose "type" is one of its kind's `types`."""
 
     @abstractmethod
     def result(self, subject: Subject, part: Part, is_slice: bool) -> Histogram:
         """From the counts of all its cells."""
+
+    @abstractmethod
+    def tracker(self) -> Tracker:
+        """Its trend and its comparison."""
+
+    def plan_lines(self, grid: Grid, position: int, n: int) -> list[tuple[str, str]]:
+        """(a figure, its standard error), if it is that column of a grid and n users report."""
+        return [plan_line(grid, (position,), n)]
+
+
+def plan_line(grid: Grid, table: Table, n: int) -> tuple[str, str]:
+    """`Grid.table_mse` in words."""
+    is_cumulative = any(grid.axes[column].is_number for column in table)
+    figure = "below a value" if is_cumulative else "a count"
+    error = sqrt(grid.table_mse(table) * n)
+    return figure, f"{error:,.0f} users ({100 * error / n:.2g}%)"
 
 
 def estimates_of(part: Part, rows: Ints | slice, whole: bool) -> KnownEstimates:

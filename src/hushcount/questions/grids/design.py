@@ -21,8 +21,7 @@ from hushcount.base.errors import HushcountError
 from hushcount.mechanisms.catalogue import MECHANISMS
 from hushcount.mechanisms.choosing import best_of
 from hushcount.mechanisms.mechanism import Mechanism
-from hushcount.questions.grids.axes import Axis
-from hushcount.questions.grids.grid import Grid, Levels, Table, cells_of, finest, information
+from hushcount.questions.grids.grid import Axis, Grid, Levels, Table, cells_of, finest, information
 from hushcount.questions.views import MOST_VIEWS
 from hushcount.randomness import exp_below
 
@@ -118,7 +117,7 @@ class _Mix:
         return kept
 
 
-class _Search:
+class _ViewSearch:
     def __init__(self, axes: Sequence[Axis], terms: _Terms, epsilon: float) -> None:
         self._terms, self._epsilon = terms, epsilon
         self._cells = [np.array(axis.cells, np.float64) for axis in axes]
@@ -175,7 +174,7 @@ def _start(axes: Sequence[Axis], tables: Sequence[Table]) -> list[Levels]:
 
 def design(axes: Sequence[Axis], tables: Sequence[Table], epsilon: float) -> Grid:
     terms = _Terms(axes, tables)
-    search = _Search(axes, terms, epsilon)
+    search = _ViewSearch(axes, terms, epsilon)
     views = np.array(_start(axes, tables))
     mix = _Mix(terms, views, search.worth(views), np.ones(len(views)))
     for _ in range(_ROUNDS):

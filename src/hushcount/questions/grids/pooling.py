@@ -20,8 +20,7 @@ import numpy as np
 from hushcount.base.arrays import Array, Floats, Ints, Places
 from hushcount.mechanisms.mechanism import Mechanism
 from hushcount.mechanisms.totals import second_moment_terms
-from hushcount.questions.grids.axes import Axis
-from hushcount.questions.grids.grid import Grid, Table
+from hushcount.questions.grids.grid import Axis, Grid, Table
 from hushcount.results.estimate import Estimate
 from hushcount.results.intervals import (
     LUMPY_HITS,
@@ -167,14 +166,12 @@ class Pooled:
     @cached_property
     def step(self) -> float:
         """About the most that one report adds to a count."""
-        steps = [
-            float(
-                self._over_levels(coefficients * self._even[self._up_to(self._levels(view))]).max()
-            )
-            / float(view.mechanism.estimator.moments.scale)
-            / view.users
-            for view, coefficients in self._views
-        ]
+        steps = []
+        for view, coefficients in self._views:
+            parts = coefficients * self._even[self._up_to(self._levels(view))]
+            weight = float(self._over_levels(parts).max())
+            scale = float(view.mechanism.estimator.moments.scale)
+            steps.append(weight / scale / view.users)
         return self.n * max(steps, default=0)
 
     def estimates(self, cells: Array, whole: bool = False) -> KnownEstimates:
@@ -222,8 +219,10 @@ class Pooled:
         margin = view.margin(self._table)
         held = self._sums(margin, levels)
         cells = self._sums(np.full(margin.shape, view.mechanism.k / margin.size), levels)
-        total, total_of_squares = (self._over_levels(each * cells) for each in (parts, squares))
-        mean, mean_square = (self._over_levels(each * held) for each in (parts, squares))
+        total = self._over_levels(parts * cells)
+        total_of_squares = self._over_levels(squares * cells)
+        mean = self._over_levels(parts * held)
+        mean_square = self._over_levels(squares * held)
         alone, pairs, with_own, own = second_moment_terms(
             view.mechanism.item_variances(), view.mechanism.outputs
         )

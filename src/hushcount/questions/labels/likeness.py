@@ -8,8 +8,7 @@ from functools import cached_property
 
 from hushcount.base.errors import quote
 from hushcount.base.text import difference
-from hushcount.questions.labels.equal import meaning_of_text
-from hushcount.questions.labels.listing import Listing
+from hushcount.questions.labels.listing import Listing, meaning_of_text
 
 _MOST_INDEXED = 200_000  # labels
 _MISSING = re.compile(r"(?i)#?n/?a|<na>|nan|nat|null|\[null\]|none|nil|undefined|\\n|[-.?]+")
@@ -19,13 +18,14 @@ _ERROR = re.compile(r"#(DIV/0!|NAME\?|NULL!|NUM!|REF!|VALUE!|SPILL!)|#{3,}")
 def _skeleton(text: str) -> str:
     """Its letters and digits alone, without case, accents or leading zeros."""
     plain = unicodedata.normalize("NFKD", text).casefold()
-    return "".join(
-        c for c in plain if unicodedata.category(c)[0] in "LNS" and c not in "`^"
-    ).lstrip("0")
+    kept = [c for c in plain if unicodedata.category(c)[0] in "LNS" and c not in "`^"]
+    return "".join(kept).lstrip("0")
 
 
 def _resemblance(text: str, label: str | None) -> str | None:
-    return label and f"resembles the label {quote(label)}{difference(text, label)}"
+    if not label:
+        return None
+    return f"resembles the label {quote(label)}{difference(text, label)}"
 
 
 class Likeness:
@@ -47,16 +47,18 @@ class Likeness:
             self._garbled,
             self._spelled_otherwise,
         )
-        return next(filter(None, (rule(text) for rule in rules)), None)
+        for rule in rules:
+            reason = rule(text)
+            if reason:
+                return reason
+        return None
 
     def _missing(self, text: str) -> str | None:
         if _ERROR.fullmatch(text):
             return "is a spreadsheet's error; leave such cells empty"
-        return (
-            "may mean that the value is missing; leave such cells empty"
-            if _MISSING.fullmatch(text)
-            else None
-        )
+        if _MISSING.fullmatch(text):
+            return "may mean that the value is missing; leave such cells empty"
+        return None
 
     def _equal(self, text: str) -> str | None:
         item = self._listing.meaning(meaning_of_text(text))
@@ -75,7 +77,8 @@ class Likeness:
 
     def _garbled(self, text: str) -> str | None:
         with suppress(UnicodeError):
-            if self._listing.knows(mended := text.encode("cp1252").decode()):
+            mended = text.encode("cp1252").decode()
+            if self._listing.knows(mended):
                 return f"is the label {quote(mended)}, saved in the wrong encoding"
         return None
 

@@ -1,8 +1,16 @@
-"""How a value finds its item in a list, and the simplest list: the numbers from 0."""
+"""How a value finds its item in a list, and the simplest list: the numbers from 0.
+
+A value is matched by its text. Failing that, a number, boolean or instant is matched by its
+*meaning*, to a label that is written another way. Only a value that has such a type is matched so:
+the text `3.10` may well be no number.
+"""
 
 import re
 from abc import abstractmethod
-from datetime import datetime
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, date, datetime
+from decimal import Decimal
 from enum import Enum
 from typing import Any
 
@@ -14,11 +22,47 @@ from hushcount.base.limits import MAX_ITEMS
 from hushcount.base.text import as_text, loose, no_text, normal
 from hushcount.base.textlist import TextList
 from hushcount.questions.inputs import column, integer_array
-from hushcount.questions.labels.equal import Meaning, meaning_of_value
+from hushcount.questions.vocabulary import Vocabulary
 from hushcount.results.labels import OTHER, Labels
 
-UNLISTED, _MISSING = -1, -2
+Meaning = float | datetime
+
+# With a leading zero it is a code, such as 02134.
+_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?(e[+-]?[0-9]+)?", re.IGNORECASE)
+_TIME = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([T ][0-9:.]+(Z|[+-][0-9:]+)?)?")
+_BOOLEANS = {"true": 1.0, "false": 0.0}
+_EXACT = 2**53  # past this, different whole numbers are one float
+
+UNLISTED = -1
+_MISSING = -2
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+
+
+def meaning_of_value(value: object, text: str) -> Meaning | None:
+    """`text` is the value's own."""
+    is_typed = isinstance(value, int | float | Decimal | date | np.generic)
+    return meaning_of_text(text) if is_typed and not isinstance(value, str) else None
+
+
+def meaning_of_text(text: str) -> Meaning | None:
+    if _NUMBER.fullmatch(text):
+        return float(text) if abs(float(text)) < _EXACT else None
+    if _TIME.fullmatch(text):
+        with suppress(ValueError, OverflowError):
+            time = datetime.fromisoformat(text)
+            return time.astimezone(UTC) if time.tzinfo else time
+    return _BOOLEANS.get(text.lower())
+
+
+def index_by_meaning(labels: Iterable[str]) -> dict[Meaning, int]:
+    index: dict[Meaning, int] = {}
+    for item, label in enumerate(labels):
+        if label[0] not in "-0123456789tTfF":
+            continue
+        meaning = meaning_of_text(label)
+        if meaning is not None:
+            index[meaning] = UNLISTED if meaning in index else item  # two labels are no match
+    return index
 
 
 def check_size(listed: int, other: bool) -> int:
@@ -81,9 +125,8 @@ class Listing(Labels):
         if found.size and found.min() < 0:
             value = source.first(found < 0)[1]
             text = as_text(value)
-            raise source.refuse(
-                found < 0, no_text(value) if text is None else self._hint(normal(text))
-            )
+            problem = no_text(value) if text is None else self._hint(normal(text))
+            raise source.refuse(found < 0, problem)
         return source.expand(found)
 
     def _item(self, value: object, text: str, strict: bool) -> int:
@@ -154,9 +197,8 @@ class Range(Listing):
 
     def __init__(self, size: object, other: bool) -> None:
         extra = 1 if other else 0
-        super().__init__(
-            check_integer("the number of items", size, 2 - extra, MAX_ITEMS - extra), other
-        )
+        listed = check_integer("the number of items", size, 2 - extra, MAX_ITEMS - extra)
+        super().__init__(listed, other)
 
     def items(self, values: object, *, strict: bool = False) -> Array:
         array = integer_array(values)
@@ -186,3 +228,28 @@ class Range(Listing):
 
     def describe(self) -> dict[str, Any]:
         return {"type": "range", "size": self.listed, "other": self.other}
+
+
+class Listed(Vocabulary):
+    """What a question with a list of labels knows of a text."""
+
+    closed = True
+
+    listing: Listing
+
+    @property
+    def label_list(self) -> Listing:
+        return self.listing
+
+    def knows(self, text: str) -> bool:
+        return self.listing.knows(text)
+
+    def resembles(self, text: str) -> bool:
+        return self.listing.nearest(text) is not None
+
+    def has_label(self, text: str) -> bool:
+        """Whether results have a row for it."""
+        return self.knows(text) or (self.other and text == OTHER)
+
+    def prepare(self) -> None:
+        self.listing.prepare()

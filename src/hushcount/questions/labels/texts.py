@@ -1,22 +1,37 @@
-"""A list of labels. It may hold millions, so it is indexed only when a value is looked up."""
+"""A list of labels, and the making of a listing from a user's `domain` or a survey file.
+
+A list may hold millions, so it is indexed only when a value is looked up.
+"""
 
 import difflib
 import re
+from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime
 from functools import cached_property
 from itertools import repeat
+from math import ceil
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hushcount.base import threads
-from hushcount.base.arrays import Array, Ints, spans
-from hushcount.base.errors import BadEntryError, quote
-from hushcount.base.text import difference, loose, normal
+from hushcount.base.arrays import Array, Ints, check_not_lazy, spans
+from hushcount.base.errors import BadEntryError, HushcountError, check_integer, flag, quote
+from hushcount.base.limits import MAX_ITEMS, MAX_LABEL_BYTES
+from hushcount.base.text import as_text, difference, fault, loose, no_text, normal
 from hushcount.base.textlist import TextList
-from hushcount.questions.inputs import arrow_text
-from hushcount.questions.labels.equal import Meaning, index_by_meaning
-from hushcount.questions.labels.listing import UNLISTED, Listing
+from hushcount.questions.inputs import arrow_text, column
+from hushcount.questions.labels.listing import (
+    INTEGER,
+    UNLISTED,
+    Listing,
+    Meaning,
+    Range,
+    check_size,
+    index_by_meaning,
+)
 from hushcount.results.labels import OTHER
 
 if TYPE_CHECKING:
@@ -108,30 +123,30 @@ class Texts(Listing):
         return np.where(rows == self.listed, np.iinfo(np.int64).max, numbers)
 
     def items(self, values: object, *, strict: bool = False) -> Array:
-        column = arrow_text(values, at_least=max(_FEW, self.listed // 4))
-        if column is None:
+        texts = arrow_text(values, at_least=max(_FEW, self.listed // 4))
+        if texts is None:
             return super().items(values, strict=strict)
-        found = self._exact_in_arrow(column)
+        found = self._exact_in_arrow(texts)
         missed = np.flatnonzero(found == UNLISTED)
         if missed.size:
             try:
-                found[missed] = super().items(column.take(missed), strict=strict)
+                found[missed] = super().items(texts.take(missed), strict=strict)
             except BadEntryError as error:
                 position = int(missed[error.position])
                 raise BadEntryError(error.subject, position, error.problem) from None
         return found
 
-    def _exact_in_arrow(self, column: "pa.ChunkedArray") -> Ints:
+    def _exact_in_arrow(self, texts: "pa.ChunkedArray") -> Ints:
         import pyarrow.compute as pc
 
-        labels = self._arrow.cast(column.type)
-        found = np.empty(len(column), np.int64)
+        labels = self._arrow.cast(texts.type)
+        found = np.empty(len(texts), np.int64)
 
         def work(part: slice) -> None:
-            found[part] = pc.index_in(column[part], labels).fill_null(UNLISTED).to_numpy()
+            found[part] = pc.index_in(texts[part], labels).fill_null(UNLISTED).to_numpy()
 
-        share = -(-len(column) // threads.cores())
-        threads.run(work, spans(len(column), max(share, self.best_batch, 2**17)))
+        share = ceil(len(texts) / threads.cores())
+        threads.run(work, spans(len(texts), max(share, self.best_batch, 2**17)))
         return found
 
     def _exact(self, entries: list[Any]) -> Ints:
@@ -142,11 +157,9 @@ class Texts(Listing):
             return super()._exact(entries)
 
     def _find(self, text: str) -> int:
-        return (
-            self._index[text]
-            if text in self._index
-            else self._loose_index.get(loose(text), UNLISTED)
-        )
+        if text in self._index:
+            return self._index[text]
+        return self._loose_index.get(loose(text), UNLISTED)
 
     def _hint(self, text: str) -> str:
         key = loose(text)
@@ -157,21 +170,16 @@ class Texts(Listing):
         hint = "" if nearest is None else f" (the nearest is {quote(nearest)})"
         if nearest is not None and self.nearest(text):
             hint += difference(text, nearest)
-        cure = (
-            f"it counts under {OTHER}"
-            if self.other
-            else "a survey made with `other` counts such values"
-        )
-        return f"is not a label of the survey{hint}; {cure}"
+        problem = f"is not a label of the survey{hint}"
+        if self.other:
+            return f"{problem}; it counts under {OTHER}"
+        return f"{problem}; a survey made with `other` counts such values"
 
     def nearest(self, text: str) -> str | None:
         key = loose(normal(text))[:100]
         label = self._nearest(key)
-        return (
-            label
-            if difflib.SequenceMatcher(None, key, loose(label or "")).ratio() >= 0.75
-            else None
-        )
+        similarity = difflib.SequenceMatcher(None, key, loose(label or "")).ratio()
+        return label if similarity >= 0.75 else None
 
     def _nearest(self, text: str) -> str | None:
         pool = self._list
@@ -179,7 +187,8 @@ class Texts(Listing):
             letters = set(text)
             pool = [label for label in pool[:500_000] if abs(len(label) - len(text)) <= 2]
             pool = sorted(pool, key=lambda label: len(letters.symmetric_difference(label)))[:5000]
-        return next(iter(difflib.get_close_matches(text, pool, 1, 0)), None)
+        matches = difflib.get_close_matches(text, pool, n=1, cutoff=0)
+        return matches[0] if matches else None
 
     def _listed_labels(self, items: Ints) -> Array:
         if len(items) < self.listed // 4:
@@ -203,3 +212,82 @@ class Texts(Listing):
     def describe(self) -> dict[str, Any]:
         kind = "integers" if self._integers else "labels"
         return {"type": kind, "labels": self._texts, "other": self.other}
+
+
+def make_listing(domain: object, other: object) -> Listing:
+    flag("other", other)
+    check_not_lazy(domain)
+    if isinstance(domain, Real):
+        return Range(domain, bool(other))
+    if isinstance(domain, set | frozenset):
+        raise HushcountError("labels need a fixed order, which a set lacks; pass sorted(labels)")
+    if isinstance(domain, str | bytes) or not isinstance(domain, Iterable | TextList):
+        raise HushcountError(
+            f"the domain must be a list of labels, a size, or a question such as Strings(), "
+            f"not {quote(domain)}"
+        )
+    return _texts(domain, bool(other))
+
+
+def _texts(labels: object, other: bool) -> Texts:
+    arrow = arrow_text(labels, at_least=1)
+    if arrow is not None and not arrow.null_count:
+        labels = TextList.from_arrow(arrow)
+    elif not isinstance(labels, TextList):
+        labels = column(labels).rows()
+        if set(map(type, labels)) == {str}:
+            with suppress(UnicodeEncodeError):
+                labels = TextList.of(labels)
+    if isinstance(labels, TextList) and labels.lengths.max() <= MAX_LABEL_BYTES:
+        return Texts(labels, other)
+
+    # One by one: they are not all text, or one of them is about to be refused.
+    given = labels.tolist() if isinstance(labels, TextList) else labels
+    texts = [_label_text(label, position) for position, label in enumerate(given)]
+    check_size(len(texts), other)
+    return Texts(TextList.of(texts), other, integers=all(map(_is_integer, given)))
+
+
+def _label_text(label: object, position: int) -> str:
+    text = as_text(label)
+    problem = no_text(label) if text is None else fault(text)
+    if text is None or problem:
+        raise BadEntryError(f"label {quote(label)}", position, str(problem))
+    return text
+
+
+def _is_integer(label: object) -> bool:
+    if isinstance(label, bool) or not isinstance(label, int | np.integer):
+        return False
+    return abs(int(label)) < 2**63
+
+
+def plain_labels(labels: object) -> object:
+    """A size as it is, and a column of labels as a tuple, which later changes cannot reach."""
+    if isinstance(labels, TextList):
+        return tuple(labels.tolist())
+    if isinstance(labels, Real | str | bytes | set | frozenset) or not isinstance(labels, Iterable):
+        return labels  # a size, or something that `make_listing` will refuse
+    rows = column(labels).rows()
+    return tuple(row.item() if isinstance(row, np.integer) else row for row in rows)
+
+
+def restore_listing(described: object) -> Listing:
+    if not isinstance(described, dict):
+        raise HushcountError(f"a list of labels must be an object, not {quote(described)}")
+    kind = described.get("type")
+    labels = described.get("labels")
+    other = described.get("other")
+    if kind == "range":
+        return make_listing(check_integer("size", described.get("size"), 1, MAX_ITEMS), other)
+    if not isinstance(labels, TextList | list) or _has_other_than_text(labels):
+        raise HushcountError("the labels must be a list of strings")
+    if kind == "integers":
+        labels = labels.tolist() if isinstance(labels, TextList) else labels
+        if all(map(INTEGER.fullmatch, labels)):
+            labels = list(map(int, labels))
+    return make_listing(labels, other)
+
+
+def _has_other_than_text(labels: TextList | list[Any]) -> bool:
+    return isinstance(labels, list) and bool(set(map(type, labels)) - {str})

@@ -19,8 +19,17 @@ from hushcount.questions.numbers.values import (
     from_text,
     settled,
 )
-from hushcount.questions.planner import Caps, OneDesign, Planner
-from hushcount.questions.question import Counted, Described, Domain, Question, check_automatic
+from hushcount.questions.question import (
+    Caps,
+    Counted,
+    Described,
+    Domain,
+    OneDesign,
+    Planner,
+    Question,
+    check_automatic,
+)
+from hushcount.questions.trends import FigureTracker, Tracker
 from hushcount.results.average import Average, Ratio
 from hushcount.results.estimate import Estimate
 from hushcount.results.intervals import LUMPY_HITS, ContinuityCorrection, deviations
@@ -34,10 +43,21 @@ from hushcount.results.units import COUNT
 _SHRINK = 0.4
 _LEFT = 0.253  # E[(Z - _SHRINK)₊²]
 
+_NO_COUNTS = "a survey of a Mean has no counts; for those, collect with Numbers"
+
 
 @dataclass(frozen=True)
 class Mean(Domain[Average]):
-    """A number from `low` to `high`, of which only the mean is wanted. Others count as those ends."""
+    """A number, of which only the mean is wanted. Values out of range count as the nearer end.
+
+    Args:
+        low: The least value of interest.
+        high: The greatest. The error grows with the distance between them.
+
+    >>> import hushcount as hc
+    >>> hc.Survey(hc.Mean(0, 24), epsilon=2).domain.summary
+    'the mean of a number from 0 to 24'
+    """
 
     low: float
     high: float
@@ -50,6 +70,7 @@ class Mean(Domain[Average]):
 class MeanQuestion(Numeric, Question):
     argument = Mean
     types = ("mean",)
+    instead_of_column = "use Numbers, which gives a mean too"
     version = 2
     may_refuse = False
     requirement = REQUIREMENT
@@ -67,7 +88,8 @@ class MeanQuestion(Numeric, Question):
 
     @classmethod
     def restore(cls, domain: Described, mechanism: Described, epsilon: float) -> Self:
-        low, high = (from_text(name, domain.get(name)) for name in ("low", "high"))
+        low = from_text("low", domain.get("low"))
+        high = from_text("high", domain.get("high"))
         return cls(Mean(low, high), Rounding.restore(mechanism, epsilon))
 
     def describe(self) -> Described:
@@ -79,7 +101,7 @@ class MeanQuestion(Numeric, Question):
 
     @classmethod
     def planner(cls, size: Mean, caps: Caps) -> Planner:
-        return _Planner(size, caps)
+        return _MeanPlanner(size, caps)
 
     def items(self, values: object) -> Array:
         numbers = floats(values)
@@ -94,7 +116,7 @@ class MeanQuestion(Numeric, Question):
 
     def estimate(self, counted: Counted, values: object, decoder: str) -> Average:
         if values is not None:
-            self.addends(counted, values)
+            raise HushcountError(_NO_COUNTS)
         views = self.mechanism.split(counted.counters)
         if min(view.sum() for view in views) < 2:
             return Average(counted.subject, self.low, self.high, None, None)
@@ -102,7 +124,10 @@ class MeanQuestion(Numeric, Question):
         return Average(counted.subject, self.low, self.high, points.ratio(), points.missing())
 
     def addends(self, counted: Counted, values: object) -> Addends:
-        raise HushcountError("a survey of a Mean has no counts; for those, collect with Numbers")
+        raise HushcountError(_NO_COUNTS)
+
+    def trackers(self) -> dict[str | None, Tracker]:
+        return {None: FigureTracker(basis=self.describe())}
 
 
 class _Points:
@@ -121,7 +146,8 @@ class _Points:
         self._chances = np.maximum(np.array(views) / self._users[:, None], strays)
 
         # Points run from -1/2 to 1/2, so that a missing value adds nothing to their sum.
-        self._points = points = np.arange(self._steps + 1) / self._steps - 0.5
+        points = np.arange(self._steps + 1) / self._steps - 0.5
+        self._points = points
         if self._steps == 1:
             self._summed = np.array([points, points]) / 2
             self._absent = np.array([-points, points])
@@ -179,12 +205,12 @@ class _Points:
         )
 
 
-class _Planner(OneDesign):
+class _MeanPlanner(OneDesign):
     counted = "A mean"
 
     def __init__(self, mean: Mean, caps: Caps) -> None:
         super().__init__(mean, caps, Rounding.best)
-        self.flags = f"--mean {mean.low!r} {mean.high!r}"
+        self.arguments = {"mean": (mean.low, mean.high)}
 
     def explain(self, mechanism: Channel, n: int) -> list[tuple[str, str]]:
         share = sqrt(mechanism.mse(n)) / n

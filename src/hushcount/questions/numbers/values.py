@@ -19,7 +19,7 @@ from hushcount.base.errors import HushcountError, quote, real
 from hushcount.base.narrow import Narrow, all_as_printed, as_printed, is_narrow
 from hushcount.base.text import BLANKS
 from hushcount.questions.inputs import column, is_missing
-from hushcount.questions.vocabulary import Vocabulary
+from hushcount.questions.vocabulary import CellType, Vocabulary
 
 PLAIN = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 MISSING_WORDS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "\\n")
@@ -35,7 +35,8 @@ _LARGEST = 1e150  # of a bound, so that squares stay finite
 class Numeric(Vocabulary):
     """A text that could be a number is a value, and so is no header."""
 
-    closed = numeric = keeps_missing = True
+    closed = True
+    cell_type = CellType.NUMBER
 
     def knows(self, text: str) -> bool:
         return bool(_LOOKS_NUMERIC.fullmatch(text.strip(BLANKS)))

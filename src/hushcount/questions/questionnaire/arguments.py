@@ -7,26 +7,30 @@ from typing import Any
 
 from hushcount.base.errors import HushcountError, quote
 from hushcount.base.text import fault, loose, normal
-from hushcount.questions.grids.axes import Axis
-from hushcount.questions.grids.grid import Table
-from hushcount.questions.labels.making import plain_labels
-from hushcount.questions.question import Domain
+from hushcount.questions.grids.columns import Column
+from hushcount.questions.grids.grid import Axis, Table
+from hushcount.questions.kinds import kind_for
+from hushcount.questions.question import Domain, Question
 from hushcount.results.overview import Results
 
 MAX_QUESTIONS = 50
 _MOST_TABLES = 500
 _MOST_WORK = 2**24  # cells times combinations of levels
-_ALONE = {
-    "Strings": "list the labels that matter and pass other=True, or give it a survey of its own",
-    "Several": "ask a yes-or-no question for each label, or give it a survey of its own",
-    "Mean": "use Numbers, which gives a mean too",
-    "Questions": "put its questions beside the others",
-}
 
 
 @dataclass(frozen=True)
 class Questions(Domain[Results]):
-    """Named questions, each a list of labels, a size or `Numbers`. `tables` are names to cross."""
+    """Several named questions in one report, which spends ε once on all of them.
+
+    Args:
+        questions: From each name to its question: a list of labels, a size or `Numbers`.
+        tables: The cross-tabs that will be wanted, each a tuple of two or more names.
+
+    >>> import hushcount as hc
+    >>> form = hc.Questions({"os": ["mac", "linux"], "age": hc.Numbers(0, 80, bins=8)}, [("os", "age")])
+    >>> len(hc.Survey(form, epsilon=3).randomize({"os": "mac", "age": 41}))
+    1
+    """
 
     questions: Mapping[str, Any]
     tables: Sequence[Sequence[str]] = ()
@@ -37,15 +41,31 @@ class Questions(Domain[Results]):
                 f"Questions takes a dict from names to questions, not {quote(self.questions)}"
             )
         names = check_names(list(self.questions))
-        for name, question in self.questions.items():
-            if (kind := type(question).__name__) in _ALONE:
-                raise HushcountError(
-                    f"the question {quote(name)} is {kind}, which cannot be inside Questions; "
-                    f"{_ALONE[kind]}"
-                )
-        questions = {name: plain_labels(question) for name, question in self.questions.items()}
-        tables = [tuple(names[c] for c in table) for table in check_tables(names, self.tables)]
+        questions = {}
+        for name, argument in self.questions.items():
+            questions[name] = column_type(name, kind_for(argument)).snapshot(argument)
+        tables = []
+        for table in check_tables(names, self.tables):
+            tables.append(tuple(names[column] for column in table))
         vars(self).update(questions=questions, tables=tuple(tables))
+
+
+def column_type(name: str, kind: type[Question]) -> type[Column]:
+    """What the question of this name and kind is, inside `Questions`."""
+    if kind.column_type is None:
+        raise HushcountError(
+            f"the question {quote(name)} is {kind.argument.__name__}, which cannot be inside "
+            f"Questions; {kind.instead_of_column}"
+        )
+    return kind.column_type
+
+
+def with_other(domain: Questions) -> Questions:
+    """For a plan: questions with as many cells as these have under `other=True`."""
+    questions = {}
+    for name, argument in domain.questions.items():
+        questions[name] = column_type(name, kind_for(argument)).with_other(argument)
+    return Questions(questions, domain.tables)
 
 
 def check_names(names: list[Any]) -> list[str]:
@@ -66,9 +86,9 @@ def check_names(names: list[Any]) -> list[str]:
 
 def columns_named(names: list[str], wanted: object) -> Table:
     """The columns of one name, or of several different ones."""
-    listed = (
-        [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else list(wanted)
-    )
+    listed = [wanted]
+    if isinstance(wanted, Iterable) and not isinstance(wanted, str):
+        listed = list(wanted)
     for name in listed:
         if not isinstance(name, str) or name not in names:
             raise HushcountError(

@@ -5,14 +5,20 @@ from typing import Any
 
 from hushcount.base.errors import HushcountError, quote
 from hushcount.questions.question import Question
-from hushcount.questions.vocabulary import Vocabulary
+from hushcount.questions.trends import Tracker
 
 
 def named(given: list[str] | None, names: list[str]) -> tuple[str, ...] | None:
     """`a,b` names two questions, unless it is the name of one."""
     if not given:
         return None
-    return tuple(part for text in given for part in ([text] if text in names else text.split(",")))
+    found = []
+    for text in given:
+        if text in names:
+            found.append(text)
+        else:
+            found.extend(text.split(","))
+    return tuple(found)
 
 
 def conditions(given: list[str] | None, names: list[str]) -> dict[str, str] | None:
@@ -36,15 +42,18 @@ class Focus:
     slices: tuple[str, ...] = ()
 
     def of(self, domain: Question) -> dict[str, Any]:
-        names = list(domain.parts)
+        """The arguments `question` and `where` of `estimate`."""
+        names = domain.question_names
         question = named(list(self.questions), names)
         return {"question": question, "where": conditions(list(self.slices), names)}
 
-    def asked(self, domain: Question) -> Vocabulary:
-        """The one question that is meant. Refuses a question or a slice that the survey lacks."""
+    def tracker(self, domain: Question) -> Tracker:
+        """That of the one question that is meant. Refuses a question or slice that is not there."""
+        if domain.question_names and len(self.questions) != 1:
+            raise HushcountError("a series is of one question; name it as question")
         chosen = self.of(domain)
         domain.narrowed(**chosen)
-        names = chosen["question"] or ()
+        names = chosen["question"] or (None,)
         if len(names) > 1:
             raise HushcountError("a series is of one question; use where for a slice of a table")
-        return domain.parts[names[0]] if names else domain
+        return domain.trackers()[names[0]]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,20 +12,27 @@ from hushcount.base.arrays import Array, Ints
 from hushcount.base.errors import BadEntryError, HushcountError, flag, quote
 from hushcount.mechanisms.channel import Channel
 from hushcount.mechanisms.choosing import Settings
-from hushcount.questions.grids.columns import Column, estimates_of
+from hushcount.questions.grid_question import GridQuestion, some_cells
+from hushcount.questions.grids.columns import Column, estimates_of, plan_line
 from hushcount.questions.grids.design import design
 from hushcount.questions.grids.grid import Grid, Table
 from hushcount.questions.grids.pooling import Part, Pool, Pooled
-from hushcount.questions.grids.question import GridQuestion, error_of, some_cells
-from hushcount.questions.labels.making import make_listing, restore_listing
-from hushcount.questions.numbers.bins import NumberColumn, Numbers
-from hushcount.questions.planner import Caps, OneDesign, Planner
-from hushcount.questions.question import Counted, Described, Question, check_automatic
+from hushcount.questions.inputs import named_columns
+from hushcount.questions.kinds import kind_for, kind_named
+from hushcount.questions.question import (
+    Caps,
+    Counted,
+    Described,
+    ExampleReports,
+    OneDesign,
+    Planner,
+    Question,
+    check_automatic,
+)
 from hushcount.questions.questionnaire import arguments
 from hushcount.questions.questionnaire.arguments import Questions
-from hushcount.questions.questionnaire.frames import named_columns
-from hushcount.questions.questionnaire.labelled import LabelColumn
-from hushcount.questions.vocabulary import Vocabulary
+from hushcount.questions.trends import Tracker
+from hushcount.questions.vocabulary import CellType, Vocabulary
 from hushcount.results.crosstab import Crossed, CrossTab
 from hushcount.results.histogram import Histogram
 from hushcount.results.labels import Labels
@@ -43,7 +51,7 @@ _SMALL_SLICE = (
 
 
 @dataclass(frozen=True)
-class _Focus:
+class _Narrowing:
     """The columns to show, and the cell that each other column of the table is held at."""
 
     shown: Table
@@ -63,18 +71,17 @@ def _naming(name: str) -> Iterator[None]:
 
 def _columns_of(domain: Questions, other: bool) -> dict[str, Column]:
     columns: dict[str, Column] = {}
-    for name, question in domain.questions.items():
+    for name, argument in domain.questions.items():
+        column_type = arguments.column_type(name, kind_for(argument))
         with _naming(name):
-            if isinstance(question, Numbers):
-                columns[name] = NumberColumn(question.all_edges())
-            else:
-                columns[name] = LabelColumn(make_listing(question, other))
+            columns[name] = column_type.create(argument, other)
     return columns
 
 
 def _wanted(columns: dict[str, Column], tables: object) -> list[Table]:
     """Each question alone, and then the cross-tabs."""
-    names, axes = list(columns), [column.axis for column in columns.values()]
+    names = list(columns)
+    axes = [column.axis for column in columns.values()]
     wanted = [(column,) for column in range(len(names))] + arguments.check_tables(names, tables)
     for table in wanted:
         arguments.check_size(names, axes, table)
@@ -88,7 +95,9 @@ def _designed(columns: dict[str, Column], tables: object, epsilon: float) -> Gri
 class TableQuestion(GridQuestion):
     argument = Questions
     types = ("questions",)
-    closed = keeps_missing = True
+    instead_of_column = "put its questions beside the others"
+    closed = True
+    cell_type = CellType.ROW
     requirement = (
         "unlisted or missing, or is text where a number belongs",
         "give the survey other=True",
@@ -97,9 +106,10 @@ class TableQuestion(GridQuestion):
     def __init__(self, columns: dict[str, Column], mechanism: Grid) -> None:
         self.names = list(columns)
         self.columns = list(columns.values())
+        self._by_name = columns
         self.mechanism = mechanism
         self.other = any(column.other for column in self.columns)
-        self.focus: _Focus | None = None
+        self.focus: _Narrowing | None = None
 
     @classmethod
     def create(cls, domain: Questions, other: object, epsilon: float, settings: Settings) -> Self:
@@ -116,16 +126,16 @@ class TableQuestion(GridQuestion):
         names = arguments.check_names([question.get("name") for question in questions])
         for name, question in zip(names, questions, strict=True):
             with _naming(name):
-                if question.get("type") == "numbers":
-                    columns[name] = NumberColumn.restore(question)
-                else:
-                    columns[name] = LabelColumn(restore_listing(question))
+                kind = kind_named(question.get("type"))
+            column_type = arguments.column_type(name, kind)
+            with _naming(name):
+                columns[name] = column_type.restore(question)
         axes = [column.axis for column in columns.values()]
         wanted = _wanted(columns, domain.get("tables"))
         return cls(columns, Grid.restore(axes, wanted, mechanism, epsilon))
 
     def describe(self) -> Described:
-        questions = [{"name": name, **column.describe()} for name, column in self.parts.items()]
+        questions = [{"name": name, **column.describe()} for name, column in self._by_name.items()]
         tables = [self._names_of(table) for table in self._crossed]
         return {"type": "questions", "questions": questions, "tables": tables}
 
@@ -142,15 +152,19 @@ class TableQuestion(GridQuestion):
 
     @classmethod
     def planner(cls, size: Questions, caps: Caps) -> Planner:
-        return _Planner(size, caps)
+        return _TablePlanner(size, caps)
 
     @property
     def parts(self) -> Mapping[str, Column]:
-        return dict(zip(self.names, self.columns, strict=True))
+        return self._by_name
+
+    @property
+    def question_names(self) -> list[str]:
+        return list(self.names)
 
     @property
     def may_refuse(self) -> bool:
-        return any(column.strict and not column.numeric for column in self.columns)
+        return any(column.may_refuse for column in self.columns)
 
     @property
     def of_labels(self) -> Vocabulary:
@@ -163,9 +177,8 @@ class TableQuestion(GridQuestion):
 
     def items(self, values: object) -> Array:
         cells = []
-        for (name, column), own in zip(
-            self.parts.items(), named_columns(values, self.names), strict=True
-        ):
+        given = named_columns(values, self.names)
+        for name, column, own in zip(self.names, self.columns, given, strict=True):
             with _naming(name):
                 cells.append(column.cells(own))
             if len(cells[-1]) != len(cells[0]):
@@ -178,7 +191,7 @@ class TableQuestion(GridQuestion):
     def settle(self, value: object) -> object:
         answers = value if isinstance(value, Mapping) else {}
         settled = {}
-        for name, column in self.parts.items():
+        for name, column in self._by_name.items():
             with _naming(name):
                 settled[name] = [column.settle(answers.get(name))]
         return settled
@@ -186,6 +199,14 @@ class TableQuestion(GridQuestion):
     def examples(self) -> list[Any]:
         pairs = [column.examples() for column in self.columns]
         return [dict(zip(self.names, answers, strict=True)) for answers in zip(*pairs, strict=True)]
+
+    def example_reports(self) -> ExampleReports:
+        """Very many of every report, so that no slice is too small."""
+        outputs = self.mechanism.counters
+        return ExampleReports(np.arange(outputs), counts=np.full(outputs, 2**39 // outputs))
+
+    def trackers(self) -> dict[str | None, Tracker]:
+        return {name: column.tracker() for name, column in self._by_name.items()}
 
     def narrowed(self, question: object, where: object) -> Question:
         if question is None:
@@ -202,7 +223,7 @@ class TableQuestion(GridQuestion):
                 f"this survey does not cross {quote(self._names_of(tuple(needed)))}, so its reports "
                 "cannot tell; declare that in the `tables` of a new survey"
             )
-        return self._with(focus=_Focus(shown, held))
+        return self._with(focus=_Narrowing(shown, held))
 
     def _held(self, where: object) -> dict[int, int]:
         if not isinstance(where, Mapping | None):
@@ -216,7 +237,7 @@ class TableQuestion(GridQuestion):
                 raise error.at(f"where {quote(name)}") from None
         return held
 
-    def _part(self, subject: Subject, pool: Pool, focus: _Focus) -> tuple[Subject, Part]:
+    def _part(self, subject: Subject, pool: Pool, focus: _Narrowing) -> tuple[Subject, Part]:
         table = Pooled(pool, (*focus.held, *focus.shown))
         cells = np.arange(len(table.counts)).reshape(table.shape)[tuple(focus.held.values())]
         part = Part(table, cells.ravel())
@@ -240,9 +261,10 @@ class TableQuestion(GridQuestion):
         shape = tuple(column.axis.cells[-1] for column in columns)
         return Crossed(self._names_of(shown), [column.labels for column in columns], shape)
 
-    def _result(self, subject: Subject, pool: Pool, focus: _Focus) -> Histogram:
+    def _result(self, subject: Subject, pool: Pool, focus: _Narrowing) -> Histogram:
         subject, part = self._part(subject, pool, focus)
-        labels, is_slice = self._labels(focus.shown), bool(focus.held)
+        labels = self._labels(focus.shown)
+        is_slice = bool(focus.held)
         if not isinstance(labels, Crossed):
             return self.columns[focus.shown[0]].result(subject, part, is_slice)
         estimates = estimates_of(part, slice(None), whole=not is_slice)
@@ -258,7 +280,7 @@ class TableQuestion(GridQuestion):
         for table in self.mechanism.tables:
             names = self._names_of(table)
             key = tuple(names) if len(names) > 1 else names[0]
-            parts[key] = self._result(subject, pool, _Focus(table, {}))
+            parts[key] = self._result(subject, pool, _Narrowing(table, {}))
         return Results(subject, parts)
 
     def named(self, counted: Counted, values: Any, decoder: str) -> Addends:
@@ -285,23 +307,30 @@ def _crossed_cells(labels: Crossed, values: Any) -> Ints:
 
 def _counted(questions: int, tables: int) -> str:
     text = "1 question" if questions == 1 else f"{questions} questions"
-    return text + {0: "", 1: " and 1 table"}.get(tables, f" and {tables} tables")
+    if tables == 0:
+        return text
+    if tables == 1:
+        return f"{text} and 1 table"
+    return f"{text} and {tables} tables"
 
 
-class _Planner(OneDesign):
-    flags = "--questions FILE"
-
+class _TablePlanner(OneDesign):
     def __init__(self, questions: Questions, caps: Caps) -> None:
-        self._columns = columns = _columns_of(questions, other=False)
-        super().__init__(questions, caps, lambda e: _designed(columns, questions.tables, e))
+        columns = _columns_of(questions, other=False)
+        super().__init__(questions, caps, partial(_designed, columns, questions.tables))
+        self._columns = columns
         self.counted = _counted(len(columns), len(questions.tables))
+        self.arguments = {"questions": "FILE"}
 
     def explain(self, mechanism: Channel, n: int) -> list[tuple[str, str]]:
-        names, columns = list(self._columns), list(self._columns.values())
+        assert isinstance(mechanism, Grid)
         lines = []
-        for table in _wanted(self._columns, self.size.tables):
-            is_number = any(columns[column].numeric for column in table)
-            figure = "below a value" if is_number else "a count"
-            title = " × ".join(names[column] for column in table)
-            lines.append((f"{title}: {figure}", error_of(mechanism, table, n)))
+        for position, (name, column) in enumerate(self._columns.items()):
+            for figure, error in column.plan_lines(mechanism, position, n):
+                lines.append((f"{name}: {figure}", error))
+        names = list(self._columns)
+        for table in mechanism.tables[len(names) :]:
+            title = " × ".join(names[position] for position in table)
+            figure, error = plan_line(mechanism, table, n)
+            lines.append((f"{title}: {figure}", error))
         return lines

@@ -13,13 +13,13 @@ from hushcount.base.errors import BadEntryError, HushcountError, check_integer, 
 from hushcount.mechanisms.channel import Channel
 from hushcount.mechanisms.choosing import Settings
 from hushcount.questions.inputs import column, is_missing
-from hushcount.questions.labels.listed import Listed
-from hushcount.questions.labels.listing import Listing
-from hushcount.questions.labels.making import make_listing, plain_labels, restore_listing
+from hushcount.questions.labels.listing import Listed, Listing
 from hushcount.questions.labels.question import settled_text
-from hushcount.questions.planner import Caps, Planner
-from hushcount.questions.question import Counted, Described, Domain, Question
+from hushcount.questions.labels.texts import make_listing, plain_labels, restore_listing
+from hushcount.questions.question import Caps, Counted, Described, Domain, Planner, Question
 from hushcount.questions.several.wheel import PADDING_TOLERANCE, Wheel
+from hushcount.questions.trends import ShareTracker, Tracker
+from hushcount.questions.vocabulary import CellType
 from hushcount.render.terminal import rounded_up
 from hushcount.results.estimate import Estimate
 from hushcount.results.histogram import Histogram
@@ -34,7 +34,18 @@ _MOST_READ = 2**13  # characters of one device's value, so that it takes a short
 
 @dataclass(frozen=True)
 class Several(Domain[Histogram]):
-    """Any number of these labels. Of a user with more than `most`, a random `most` are counted."""
+    """Any number of labels for each user, in one report.
+
+    Args:
+        labels: A column of labels, or a number k for the items 0 … k-1.
+        most: How many labels of one user are counted, from 1 to 256. Of a user with more, a random
+            `most` are.
+
+    >>> import hushcount as hc
+    >>> survey = hc.Survey(hc.Several(["cat", "dog", "eel"], most=2), epsilon=2)
+    >>> len(survey.randomize([["cat", "dog"], []]))
+    2
+    """
 
     labels: Any
     most: int
@@ -63,7 +74,7 @@ class SeveralPlanner(Planner):
         self._k = make_listing(size.labels, False).k
         self._most = min(size.most, self._k)
         self.counted = f"Up to {size.most} of {self._k:,} items"
-        self.flags = f"--size {self._k} --several {size.most}"
+        self.arguments = {"size": self._k, "several": size.most}
 
     def _both(self, epsilon: float) -> list[Channel]:
         return [Wheel.named(name, self._k, self._most, epsilon) for name in ("padded", "salted")]
@@ -87,8 +98,9 @@ def _is_collection(value: object) -> bool:
 class SeveralQuestion(Listed, Question):
     argument = Several
     types = ("several",)
+    instead_of_column = "ask a yes-or-no question for each label, or give it a survey of its own"
     version = 2
-    plural = keeps_missing = True
+    cell_type = CellType.COLLECTION
     requirement = ("not a list of the survey's labels", "give the survey other=True")
 
     mechanism: Wheel
@@ -172,8 +184,10 @@ class SeveralQuestion(Listed, Question):
     def settle(self, value: Any) -> object:
         if is_missing(value):
             return [[]]
-        texts, read = [], 0
-        for entry in value if _is_collection(value) else [value]:
+        entries = value if _is_collection(value) else [value]
+        texts = []
+        read = 0
+        for entry in entries:
             texts.append(settled_text(self.listing, entry))
             read += max(len(entry) if isinstance(entry, str) else 0, 8)
             if read >= _MOST_READ:
@@ -253,3 +267,6 @@ class SeveralQuestion(Listed, Question):
             return sampled - sampling_of_total(weights, counts, n)
 
         return Addends(histogram, items, variance)
+
+    def trackers(self) -> dict[str | None, Tracker]:
+        return {None: ShareTracker(("several", self.mechanism.most), self.has_label)}

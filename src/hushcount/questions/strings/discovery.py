@@ -13,8 +13,7 @@ import numpy as np
 from hushcount.base.arrays import Array, Ints, Words, spans
 from hushcount.base.text import normal
 from hushcount.geometry import parallel
-from hushcount.questions.strings.sketch import Sketch, SketchEstimates
-from hushcount.questions.strings.tokens import (
+from hushcount.questions.strings.hashes import (
     CUT,
     END,
     extend,
@@ -22,6 +21,7 @@ from hushcount.questions.strings.tokens import (
     label_of,
     levels_for,
 )
+from hushcount.questions.strings.sketch import Sketch, SketchEstimates
 
 RISK = 1e-3  # of returning any string that nobody holds
 _SCREEN = 3.0  # standard errors that a prefix needs in the quick count
@@ -33,10 +33,20 @@ _DONE, _INVALID = 8, 9
 def _automaton() -> Array:
     """The next state for each state and token. State 0 is between characters (RFC 3629)."""
     table = np.full((_DONE, 256), _INVALID, np.uint8)
-    table[0, :0x80], table[0, 0xC2:0xE0], table[0, 0xE1:0xF0], table[0, 0xF1:0xF4] = 0, 1, 2, 3
-    table[0, [0xE0, 0xED, 0xF0, 0xF4, END, CUT]] = 4, 5, 6, 7, _DONE, _DONE
-    table[1:4, 0x80:0xC0] = np.arange(3)[:, None]
-    table[4, 0xA0:0xC0], table[5, 0x80:0xA0], table[6, 0x90:0xC0], table[7, 0x80:0x90] = 1, 1, 2, 2
+    table[0, [END, CUT]] = _DONE
+    table[0, :0x80] = 0
+    # States 1 to 3 await that many more bytes.
+    table[0, 0xC2:0xE0] = 1
+    table[0, 0xE1:0xF0] = 2
+    table[0, 0xF1:0xF4] = 3
+    for state in (1, 2, 3):
+        table[state, 0x80:0xC0] = state - 1
+    # After four of the first bytes, the second has a narrower range.
+    table[0, [0xE0, 0xED, 0xF0, 0xF4]] = [4, 5, 6, 7]
+    table[4, 0xA0:0xC0] = 1
+    table[5, 0x80:0xA0] = 1
+    table[6, 0x90:0xC0] = 2
+    table[7, 0x80:0x90] = 2
     return table
 
 
@@ -56,14 +66,16 @@ class _Prefixes:
 
     def children(self, limit: int) -> tuple["_Prefixes", "_Prefixes"]:
         """With one more token: (those that go on, those that have ended)."""
-        length, table = self.tokens.shape[1], _automaton().copy()
+        length = self.tokens.shape[1]
+        table = _automaton().copy()
         if length < limit - 3:  # any next character would have fitted
             table[0, CUT] = _INVALID
 
         def having(allowed: Array) -> _Prefixes:
             rows, tokens = np.nonzero(allowed[self.states])
             grown = np.empty((len(rows), length + 1), np.uint8)
-            grown[:, :-1], grown[:, -1] = self.tokens.take(rows, axis=0), tokens
+            grown[:, :-1] = self.tokens.take(rows, axis=0)
+            grown[:, -1] = tokens
             return _Prefixes(
                 grown, extend(self.fingerprints[rows], tokens), table[self.states[rows], tokens]
             )
@@ -74,7 +86,7 @@ class _Prefixes:
 def find_common(sketch: Sketch, limit: int, top: int) -> tuple[Array, SketchEstimates]:
     """The labels and counts of the strings that stand clear of the noise, in no order."""
     lengths = levels_for(limit)
-    search = _Search(sketch, limit, width=min(max(1000, 5 * top), 10_000))
+    search = _PrefixSearch(sketch, limit, width=min(max(1000, 5 * top), 10_000))
     if sketch.n:
         for level, length in enumerate(lengths):
             search.advance(level, length)
@@ -94,7 +106,7 @@ def _could_be_sent(tokens: bytes) -> bool:
     return tokens[-1] == CUT or normal(label_of(tokens)) == label_of(tokens)
 
 
-class _Search:
+class _PrefixSearch:
     def __init__(self, sketch: Sketch, limit: int, width: int) -> None:
         self._sketch, self._limit, self._width = sketch, limit, width
         self._alive = _Prefixes(
@@ -126,10 +138,9 @@ class _Search:
         self.tested += sum(counts)
         self.ended += [tokens for some in strings for tokens in some]
         joined = _Prefixes(
-            *(
-                np.concatenate([getattr(p, name) for p in passed])
-                for name in ("tokens", "fingerprints", "states")
-            )
+            np.concatenate([some.tokens for some in passed]),
+            np.concatenate([some.fingerprints for some in passed]),
+            np.concatenate([some.states for some in passed]),
         )
         sums, users, _ = self._sketch.pool(joined.fingerprints, own)
         best = np.argsort(-sums / np.maximum(users, 1), kind="stable")

@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from math import ceil, sqrt
+from statistics import NormalDist
 from typing import Any, Self
 
 import numpy as np
@@ -19,15 +21,31 @@ from hushcount.base.errors import (
 from hushcount.base.limits import MAX_LABEL_BYTES, check_memory
 from hushcount.base.text import fault, normal
 from hushcount.mechanisms import catalogue
+from hushcount.mechanisms.channel import Channel
 from hushcount.mechanisms.choosing import Settings
-from hushcount.questions.inputs import Column, column
-from hushcount.questions.planner import Caps, Planner
-from hushcount.questions.question import Counted, Described, Domain, Question
-from hushcount.questions.strings.discovery import find_common
-from hushcount.questions.strings.hashes import Hashes, choose_hashes
-from hushcount.questions.strings.planner import StringPlanner
+from hushcount.questions.inputs import EncodedColumn, column
+from hushcount.questions.question import (
+    Caps,
+    Counted,
+    Described,
+    Domain,
+    OneDesign,
+    Planner,
+    Question,
+)
+from hushcount.questions.strings.discovery import RISK, SURVIVE, find_common
+from hushcount.questions.strings.hashes import (
+    CUT,
+    Hashes,
+    choose_hashes,
+    fingerprints_of,
+    label_of,
+    levels_for,
+    tokens_of,
+)
 from hushcount.questions.strings.sketch import Sketch
-from hushcount.questions.strings.tokens import CUT, fingerprints_of, label_of, levels_for, tokens_of
+from hushcount.questions.trends import ShareTracker, Tracker
+from hushcount.questions.vocabulary import CellType
 from hushcount.results.histogram import Histogram
 from hushcount.results.labels import Given
 from hushcount.results.result import Result
@@ -35,10 +53,22 @@ from hushcount.results.totals import Addends
 
 MAX_DISCOVER_BYTES = 64
 
+_FOUND = 0.9  # the chance of being found, at the count that a plan gives
+_TESTED = 10**6  # about how many whole strings a search looks at
+
 
 @dataclass(frozen=True)
 class Strings(Domain[Histogram]):
-    """The domain of all strings. With `discover_bytes`, the common ones can be discovered."""
+    """Any string, with no list. Name the candidates when you estimate, or discover them.
+
+    Args:
+        discover_bytes: Allow `discover` to find the common strings, up to this many bytes of UTF-8,
+            from 1 to 64. Longer strings are counted by their start.
+
+    >>> import hushcount as hc
+    >>> len(hc.Survey(hc.Strings(discover_bytes=8), epsilon=4).randomize(["any", "text"]))
+    2
+    """
 
     discover_bytes: int | None = None
 
@@ -68,7 +98,8 @@ def _warn_of_shared_prefixes(tokens: list[bytes], texts: list[str], limit: int |
             by_prefix[own].add(normal(text))
     shared = {prefix: group for prefix, group in by_prefix.items() if len(group) > 1}
     if shared:
-        first, second, *_ = sorted(shared[prefix := next(iter(shared))])
+        prefix = next(iter(shared))
+        first, second, *_ = sorted(shared[prefix])
         warn(
             f"{sum(map(len, shared.values())):,} candidates share their first {limit} bytes with "
             f"another, as {quote(first)} and {quote(second)} do. This survey cannot tell them "
@@ -80,7 +111,10 @@ def _warn_of_shared_prefixes(tokens: list[bytes], texts: list[str], limit: int |
 class StringQuestion(Question):
     argument = Strings
     types = ("strings",)
-    verbatim = True
+    instead_of_column = (
+        "list the labels that matter and pass other=True, or give it a survey of its own"
+    )
+    cell_type = CellType.TEXT
     summary = "any strings"
     requirement = (f"not a string of at most {MAX_LABEL_BYTES:,} bytes", "cast or shorten them")
 
@@ -112,9 +146,9 @@ class StringQuestion(Question):
 
     @classmethod
     def planner(cls, size: Strings, caps: Caps) -> Planner:
-        return StringPlanner(size, size.discover_bytes, caps)
+        return StringPlanner(size, caps)
 
-    def _distinct(self, values: object) -> tuple[list[bytes], Column]:
+    def _distinct(self, values: object) -> tuple[list[bytes], EncodedColumn]:
         """The tokens of each distinct string, and where each occurs."""
         source = column(values)
         if not all(issubclass(kind, str) for kind in set(map(type, source.entries))):
@@ -122,7 +156,7 @@ class StringQuestion(Question):
             raise source.refuse(wrong, "is not a string")
         index = {text: code for code, text in enumerate(dict.fromkeys(source.entries))}
         codes = np.fromiter(map(index.__getitem__, source.entries), np.int64, len(source.entries))
-        distinct = Column(list(index), source.expand(codes))
+        distinct = EncodedColumn(list(index), source.expand(codes))
         faults = np.array([fault(text) is not None for text in index])
         if faults.any():
             _, first = distinct.first(faults)
@@ -177,11 +211,71 @@ class StringQuestion(Question):
             raise NoDiscoveryOfStringsError
         sketch = Sketch(self.mechanism, counted.counters)
         labels, estimates = find_common(sketch, self.discover_bytes, top)
-        return Histogram(
-            counted.subject, estimates, _Candidates(labels, True, self.discover_bytes)
-        ).top(top)
+        found = _Candidates(labels, True, self.discover_bytes)
+        return Histogram(counted.subject, estimates, found).top(top)
 
     def overview(self, counted: Counted, values: object, top: int | None) -> Result:
         if values is None and self.discover_bytes:
             return self.discover(counted, top or 100)
         return super().overview(counted, values, top)
+
+    def trackers(self) -> dict[str | None, Tracker]:
+        return {None: _StringTracker("strings", takes=lambda text: True)}
+
+
+class _StringTracker(ShareTracker):
+    """There is no list, so only the strings that a reader types are compared."""
+
+    def compared_values(self, typed: list[str]) -> list[str] | None:
+        return typed or None
+
+    def prompt(self, typed: list[str]) -> str | None:
+        return None if typed else "Type some strings, to see whether they changed."
+
+
+class StringPlanner(OneDesign):
+    counted = "Any strings"
+    names_mechanism = True
+
+    def __init__(self, strings: Strings, caps: Caps) -> None:
+        levels = len(levels_for(strings.discover_bytes))
+        super().__init__(strings, caps, lambda epsilon: choose_hashes(levels, epsilon, Settings()))
+        self.arguments = {"strings": True, "discover_bytes": strings.discover_bytes}
+        self._discovers = strings.discover_bytes is not None
+        if self._discovers:
+            self.least_means = "the one at which a string of full length is found nine times in ten"
+
+    def least(self, mechanism: Channel, n: int) -> float:
+        assert isinstance(mechanism, Hashes)
+        return _findable(mechanism, n) if self._discovers else super().least(mechanism, n)
+
+
+def _findable(hashes: Hashes, n: int) -> float:
+    """A string is found only if it stands out at every level, among that level's own users."""
+    moments = hashes.inner.estimator.moments
+    rare, common = hashes.inner.item_variances()
+    risks = [SURVIVE] * (len(hashes.hashes) - 1) + [RISK / _TESTED]
+    levels = []
+    for views, risk in zip(hashes.hashes, risks, strict=True):
+        share = views / sum(hashes.hashes)
+        users = max(1, round(n * share))
+        in_block = np.array([-(-users // moments.blocks)])
+        bar = moments.noise_floor(in_block, users, risk) + float(0.5 / moments.scale)
+        levels.append((share, users, bar))
+
+    def chance(holders: float) -> float:
+        product = 1.0
+        for share, users, bar in levels:
+            seen = holders * share
+            variance = rare * users + seen * (common - rare + 1 - share)
+            product *= NormalDist().cdf((seen - bar) / sqrt(variance))
+        return product
+
+    too_few, enough = 0.0, 2.0**60
+    while enough - too_few > max(1, too_few * 1e-6):
+        middle = (too_few + enough) / 2
+        if chance(middle) >= _FOUND:
+            enough = middle
+        else:
+            too_few = middle
+    return float(ceil(enough))

@@ -1,83 +1,49 @@
 """What changed, clear of the noise, from some rounds to the next as many."""
 
 from contextlib import suppress
-from dataclasses import dataclass
-from math import hypot
-from typing import Any
+from dataclasses import replace
 
 from hushcount.base.errors import HushcountError
 from hushcount.base.text import printable
-from hushcount.results.change import change
-from hushcount.results.estimate import Estimate
-from hushcount.results.intervals import deviations
-from hushcount.results.summary import Figures
+from hushcount.questions.trends import ClearChange
 from hushcount.survey import Survey
 from hushcount.tally import Tally
 
 RISK = 0.05  # of a false alarm, for the whole survey
-_MOST = 10  # labels of a question
-
-
-@dataclass(frozen=True)
-class Found:
-    name: str
-    phrase: str
 
 
 def names_of(survey: Survey) -> list[str | None]:
-    return [*survey.domain.parts] or [None]
-
-
-def _asked(survey: Survey, name: str | None) -> Any:
-    return survey.domain.parts.get(name) if name else None if survey.domain.parts else survey.domain
+    return list(survey.domain.trackers())
 
 
 def is_comparable(before: Survey, after: Survey, name: str | None) -> bool:
-    """Other bounds or bins would move a number's figures, though no user's value had changed."""
-    earlier, later = _asked(before, name), _asked(after, name)
-    if type(earlier) is not type(later):
-        return False
-    if later.numeric:
-        return bool(earlier.describe() == later.describe())
-    return bool(not later.plural or earlier.describe()["most"] == later.describe()["most"])
+    """Whether both ask the later one's question of this name, and in the same way."""
+    earlier = before.domain.trackers().get(name)
+    return earlier is not None and after.domain.trackers()[name].is_comparable(earlier)
 
 
-def changes(before: Tally, after: Tally, values: list[str]) -> list[Found]:
+def prompt_for(survey: Survey, typed: list[str]) -> str | None:
+    """What the reader must do before this survey's rounds can be compared, if anything."""
+    for tracker in survey.domain.trackers().values():
+        prompt = tracker.prompt(typed)
+        if prompt:
+            return prompt
+    return None
+
+
+def changes(before: Tally, after: Tally, typed: list[str]) -> list[ClearChange]:
     """A question that either side lacks, asks otherwise, or has too few reports for, is left out."""
-    names = names_of(after.survey)
+    trackers = after.survey.domain.trackers()
+    earlier_trackers = before.survey.domain.trackers()
     found = []
-    for name in (name for name in names if is_comparable(before.survey, after.survey, name)):
+    for name, tracker in trackers.items():
+        if name not in earlier_trackers or not tracker.is_comparable(earlier_trackers[name]):
+            continue
+        values = tracker.compared_values(typed)
+        prefix = f"{printable(name)}: " if name else ""
         with suppress(HushcountError):
-            sides = [tally.estimate(values or None, question=name) for tally in (before, after)]
-            compare = _of_numbers if _asked(after.survey, name).numeric else _of_labels
-            for each in compare(sides[0], sides[1], RISK / len(names)):
-                label = f"{printable(name)}: {each.name}" if name else each.name
-                found.append(Found(label, each.phrase))
-    return found
-
-
-def _of_labels(before: Any, after: Any, risk: float) -> list[Found]:
-    clear = change(before, after).significant(risk).top(_MOST)
-    labels = clear.all_labels.texts(clear.rows)
-    return [
-        Found(label, f"{clear.unit.phrase(*figure)}, to {100 * share:.1f}% of reports")
-        for label, figure, share in zip(
-            labels, clear.listed(0.95), clear.to_arrow()["after"].to_pylist(), strict=True
-        )
-    ]
-
-
-def _of_numbers(before: Any, after: Any, risk: float) -> list[Found]:
-    earlier, later = (side.figures_of(Figures(), True) for side in (before, after))
-    shares_noise = after.survey.remember and before.survey.id == after.survey.id
-    found = []
-    for name in [name for name in later if name in earlier]:
-        errors = earlier[name].stderr, later[name].stderr
-        stderr = sum(errors) if shares_noise else hypot(*errors)
-        difference = Estimate(later[name].value - earlier[name].value, stderr)
-        if abs(difference.value) > deviations(1 - risk / len(later)) * stderr:
-            level = later[name].unit.phrase(later[name].value, later[name].stderr, None)
-            found.append(
-                Found(name, f"{'+' * (difference.value > 0)}{difference.phrase()}, to {level}")
-            )
+            earlier = before.estimate(values, question=name)
+            later = after.estimate(values, question=name)
+            for change in tracker.changes(earlier, later, RISK / len(trackers)):
+                found.append(replace(change, name=prefix + change.name))
     return found
