@@ -30,14 +30,15 @@ class EncodedColumn:
         return by_entry if self.codes is None else by_entry[self.codes]
 
     def rows(self) -> list[Any]:
-        return (
-            self.entries if self.codes is None else [self.entries[i] for i in self.codes.tolist()]
-        )
+        if self.codes is None:
+            return self.entries
+        return [self.entries[code] for code in self.codes.tolist()]
 
     def first(self, flags: Array) -> tuple[int, Any]:
         """The position and value of the first row whose entry is flagged."""
         position = int(np.argmax(self.expand(flags)))
-        return position, self.entries[position if self.codes is None else self.codes[position]]
+        code = position if self.codes is None else self.codes[position]
+        return position, self.entries[code]
 
     def refuse(self, flags: Array, problem: str) -> BadEntryError:
         position, value = self.first(flags)

@@ -68,8 +68,11 @@ class _Terms:
         del importance[()]
         self.importance = np.array(list(importance.values()))
         width = max(map(len, importance))
-        padded = np.array([[*term, *[(0, 0)] * (width - len(term))] for term in importance])
-        self._columns, self._levels = padded[..., 0].T, padded[..., 1].T
+        padded = np.zeros((len(importance), width, 2), np.int64)  # every view has level 0
+        for row, term in enumerate(importance):
+            padded[row, : len(term)] = term
+        self._columns = padded[..., 0].T
+        self._levels = padded[..., 1].T
 
     def within(self, views: Ints) -> Flags:
         """[view, term]"""
@@ -113,7 +116,8 @@ class _Mix:
                 break
             without = left - within[view] * (self.chances[view] * self.worth[view])
             if (without >= 0.6 * learnt).all():
-                left, kept[view] = without, False
+                left = without
+                kept[view] = False
         return kept
 
 

@@ -48,16 +48,21 @@ class _View:
     def counts(self) -> Floats:
         return self.mechanism.estimate(self.counters, self.users, None, self.decoder).counts
 
+    def _asked(self, table: Table) -> list[int]:
+        """The columns that it asks, and those of the table."""
+        return [column for column, cells in enumerate(self.shape) if cells > 1 or column in table]
+
     def margin(self, table: Table) -> Floats:
         """Its shares, summed over the other columns."""
-        asked = [column for column, cells in enumerate(self.shape) if cells > 1 or column in table]
+        asked = self._asked(table)
         shares = self.counts.reshape([self.shape[column] for column in asked]) / self.users
-        summed = shares.sum(axis=tuple(p for p, column in enumerate(asked) if column not in table))
+        others = [place for place, column in enumerate(asked) if column not in table]
+        summed = shares.sum(axis=tuple(others))
         return np.asarray(summed.transpose([sorted(table).index(column) for column in table]))
 
     def mean_variance(self, table: Table, weights: Floats) -> float:
         """Of Σ weights·margin, from one sample of a population to the next."""
-        asked = [column for column, cells in enumerate(self.shape) if cells > 1 or column in table]
+        asked = self._asked(table)
         others = [place for place, column in enumerate(asked) if column not in table]
         in_order = np.expand_dims(weights.transpose(np.argsort(table)), others)
         each = np.broadcast_to(in_order, [self.shape[column] for column in asked]).ravel()

@@ -16,10 +16,7 @@ from hushcount.base.arrays import Floats, Ints
 from hushcount.base.errors import BadEntryError, HushcountError, check_integer, flag, quote
 from hushcount.base.narrow import Narrow
 from hushcount.mechanisms.channel import Channel
-from hushcount.questions.grid_question import (
-    ColumnPlanner,
-    ColumnQuestion,
-)
+from hushcount.questions.grid_question import ColumnPlanner, ColumnQuestion
 from hushcount.questions.grids.columns import Column, estimates_of
 from hushcount.questions.grids.grid import Axis
 from hushcount.questions.grids.pooling import Part
@@ -33,11 +30,7 @@ from hushcount.questions.numbers.values import (
     from_text,
     settled,
 )
-from hushcount.questions.question import (
-    Caps,
-    Domain,
-    Planner,
-)
+from hushcount.questions.question import Caps, Domain, Planner
 from hushcount.questions.trends import FigureTracker, Tracker
 from hushcount.results.bins import Bins
 from hushcount.results.distribution import Distribution
@@ -205,7 +198,7 @@ class NumberColumn(Numeric, Column):
         return Distribution(subject, estimates, self.labels, part, is_slice)
 
     def tracker(self) -> Tracker:
-        return FigureTracker(basis=self.describe())
+        return FigureTracker(basis=self.edges.tobytes())
 
 
 class NumberQuestion(Numeric, ColumnQuestion):

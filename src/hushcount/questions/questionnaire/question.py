@@ -273,7 +273,8 @@ class TableQuestion(GridQuestion):
     def estimate(self, counted: Counted, values: object, decoder: str) -> Result:
         if values is not None:
             return self.named(counted, values, decoder).histogram
-        subject, pool = counted.subject, self.pool(counted, decoder)
+        subject = counted.subject
+        pool = self.pool(counted, decoder)
         if self.focus is not None:
             return self._result(subject, pool, self.focus)
         parts: dict[str | tuple[str, ...], Histogram] = {}

@@ -175,8 +175,9 @@ def as_slots(sets: Array, most: int, source: Source) -> Ints:
         users = np.flatnonzero(sizes == size)
         items = np.array(sets[users].tolist(), np.int64)
         rows = np.arange(len(users))
-        for slot in range(most if size > most else 0):  # the start of a Fisher-Yates shuffle
-            others = slot + source.below(size - slot, len(users))
-            items[rows, slot], items[rows, others] = items[rows, others], items[rows, slot]
+        if size > most:
+            for slot in range(most):  # the start of a Fisher-Yates shuffle
+                others = slot + source.below(size - slot, len(users))
+                items[rows, slot], items[rows, others] = items[rows, others], items[rows, slot]
         slots[users, :size] = np.sort(items[:, :most], axis=1)
     return slots

@@ -182,7 +182,9 @@ class StringQuestion(Question):
 
     def estimate(self, counted: Counted, values: object, decoder: str) -> Histogram:
         if values is None:
-            raise NoCandidatesOrDiscoveryError if self.discover_bytes else NoCandidatesError
+            if self.discover_bytes:
+                raise NoCandidatesOrDiscoveryError
+            raise NoCandidatesError
         return self._counted(counted, values, decoder).histogram
 
     def addends(self, counted: Counted, values: object) -> Addends:

@@ -179,7 +179,9 @@ class SketchEstimates(Estimates):
 
     def p_values(self) -> Floats:
         p_values = np.ones(len(self.counts))
-        for level in np.unique(self.levels) if self.n else ():
+        if not self.n:
+            return p_values
+        for level in np.unique(self.levels):
             rows = self.levels == level
             p_values[rows] = np.interp(
                 self.counts[rows] / self.weight[rows], *self.sketch.tail(int(level))
