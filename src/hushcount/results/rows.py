@@ -1,8 +1,9 @@
 """Labelled rows of figures: the data, and what every result that is made of rows offers."""
 
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from math import nan
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -93,9 +94,11 @@ class Rows:
         return list(map(RowFigure, self.figures.tolist(), errors, ends))
 
     def estimate(self, position: int) -> Estimate:
-        row = self.select(np.array([position]))
-        value = float(row.figures[0])
-        stderr = float(row.stderr[0])
+        place = position if self.chosen is None else int(self.chosen[position])
+        value = float(self.all_figures[place])
+        stderr = nan
+        if not self.biased:
+            stderr = float(np.sqrt(self.errors.variance(np.array([place])))[0])
         return Estimate(value, stderr, self.errors.population, self.unit, self.errors.continuity)
 
     def position(self, label: object) -> int | None:
@@ -106,7 +109,7 @@ class Rows:
 
     def select(self, positions: Ints) -> "Rows":
         chosen = positions if self.chosen is None else self.chosen[positions]
-        return replace(self, chosen=chosen)
+        return Rows(self.all_labels, self.all_figures, self.unit, self.errors, self.method, chosen)
 
     def top(self, m: int) -> "Rows":
         m = min(check_integer("the number of top items", m, 0, 2**62), len(self))
