@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import hushcount as hc
-from hushcount.questions.several.sets import as_slots
+from hushcount.questions.several.randomisers import as_slots
 from hushcount.randomness import Source
 
 from harness import measure, table

@@ -11,10 +11,10 @@ import hushcount as hc
 from fuzz.material import SURVEYS, edit_json, reports_of, splice
 from hushcount import sealing
 from hushcount.server.collector import opening
-from hushcount.server.collector.opener import open_all
+from hushcount.server.collector.opening import open_all
 from hushcount.server.http.problems import ProblemError
 from hushcount.server.http.uploads import JSON, PACKED
-from hushcount.server.shuffler.parsing import parse
+from hushcount.server.shuffler.server import parse
 from hushcount.wire import HEADER
 
 _AS_BYTES, _AS_JSON, _OPENED = range(3)

@@ -9,7 +9,7 @@ import numpy as np
 import hushcount as hc
 from fuzz import wire
 from fuzz.material import SURVEYS, edit_json, reports_of, splice
-from hushcount.server.collector.parsing import parse
+from hushcount.server.collector.server import parse
 from hushcount.server.http.problems import ProblemError
 from hushcount.server.http.uploads import JSON, PACKED
 

@@ -17,8 +17,8 @@ from hushcount.questions.labels.question import LabelColumn
 from hushcount.questions.labels.texts import make_listing
 from hushcount.questions.question import Domain
 from hushcount.questions.trends import FigureTracker
+from hushcount.results.estimate import SHARE
 from hushcount.results.ratios import Group
-from hushcount.results.units import SHARE
 
 
 class Ratings(Histogram):

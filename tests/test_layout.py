@@ -14,7 +14,7 @@ from helpers import ROOT
 
 SOURCE = ROOT / "src/hushcount"
 MODULES = [path for path in SOURCE.rglob("*.py") if not path.name.startswith("__")]
-ROLES = {"question.py", "server.py"}  # which each kind's, or each server's, folder has
+ROLES = {"question.py", "server.py", "store.py"}  # which each kind's, or each server's, folder has
 
 
 def repeated(pairs):

@@ -6,19 +6,17 @@ from hushcount.experiments.comparison import compare
 from hushcount.planning.plan import plan
 from hushcount.privacy.audit import audit
 from hushcount.privacy.shuffle import shuffled_epsilon
-from hushcount.questions.numbers.bins import Numbers
 from hushcount.questions.numbers.mean import Mean
+from hushcount.questions.numbers.question import Numbers
 from hushcount.questions.questionnaire.arguments import Questions
 from hushcount.questions.several.question import Several
 from hushcount.questions.strings.question import Strings
 from hushcount.results.average import Average
 from hushcount.results.change import Change, change
-from hushcount.results.crosstab import CrossTab
 from hushcount.results.distribution import Distribution
 from hushcount.results.estimate import Estimate
-from hushcount.results.histogram import Histogram
-from hushcount.results.overview import Results
-from hushcount.results.shares import Shares
+from hushcount.results.histogram import Histogram, Shares
+from hushcount.results.overview import CrossTab, Results
 from hushcount.storage import read_tally, write_reports, write_tally
 from hushcount.survey import Survey
 from hushcount.tally import Tally, discover

@@ -11,9 +11,8 @@ from hushcount.base.errors import HushcountError, flag, quote
 from hushcount.base.limits import check_epsilon
 from hushcount.base.schedule import Schedule, check_period
 from hushcount.base.text import fault, for_stream
-from hushcount.mechanisms.catalogue import MECHANISMS
+from hushcount.mechanisms.catalogue import Settings, known_options
 from hushcount.mechanisms.channel import Channel
-from hushcount.mechanisms.choosing import Settings
 from hushcount.mechanisms.scheme import Scheme
 from hushcount.questions.kinds import kind_for, kind_named
 from hushcount.questions.question import Domain, Question, ResultT
@@ -96,7 +95,9 @@ class Survey(Generic[ResultT]):
         **parameters: Any,
     ) -> None:
         epsilon = check_epsilon(epsilon)
-        settings = Settings(mechanism, _given(parameters), public_coin, flag("spread", spread))
+        settings = Settings(
+            mechanism, _given(parameters, mechanism), public_coin, flag("spread", spread)
+        )
         self._bind(kind_for(domain).create(domain, other, epsilon, settings), name, every, remember)
 
     def _bind(self, question: Question, name: object, every: object, remember: object) -> None:
@@ -253,10 +254,10 @@ def check_survey(survey: object) -> None:
         raise HushcountError(f"expected a Survey, not {quote(survey)}")
 
 
-def _given(parameters: dict[str, Any]) -> dict[str, Any]:
+def _given(parameters: dict[str, Any], mechanism: object) -> dict[str, Any]:
     """The parameters that are set. A name that no mechanism has is a slip in the arguments."""
     given = {name: value for name, value in parameters.items() if value is not None}
-    known = sorted({name for scheme in MECHANISMS.values() for name in scheme.options})
+    known = known_options(mechanism) if given else []
     for name in sorted(given.keys() - known):
         hint = f"it takes {', '.join([*_ARGUMENTS, *known])}"
         if nearest := difflib.get_close_matches(name, _ARGUMENTS, 1):

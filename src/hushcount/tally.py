@@ -12,12 +12,10 @@ from hushcount.base.exact import LOAD_THE_SAVED_SURVEY
 from hushcount.base.limits import MAX_REPORTS
 from hushcount.base.origin import MIXED, Origin
 from hushcount.questions.question import Counted, ResultT
-from hushcount.results.crosstab import CrossTab
 from hushcount.results.estimate import Estimate
 from hushcount.results.histogram import Histogram
-from hushcount.results.overview import OfOneQuestion, Results
-from hushcount.results.result import Result
-from hushcount.results.subject import Subject
+from hushcount.results.overview import CrossTab, OfOneQuestion, Results
+from hushcount.results.result import Result, Subject
 from hushcount.results.totals import Addends, checked_weights
 from hushcount.survey import Survey, check_survey
 

@@ -239,3 +239,35 @@ def test_the_collector_serves_an_installed_scheme(install, tmp_path, monkeypatch
         assert collector.put(reports.tolist(), headers=UPLOAD).is_success
         collector.close_round()
         assert collector.tally().counters.tolist() == np.bincount(reports).tolist()
+
+
+WITH_AN_OPTION = """
+PALEY = Scheme(
+    "paley",
+    Paley,
+    options=("p",),
+    choose=lambda k, epsilon, budget, p=None: {"p": p} if p else choose(k, epsilon, budget),
+)
+"""
+
+
+def test_its_own_options(install, cli):
+    install("paley_scheme", code=worked_code() + WITH_AN_OPTION)
+    survey = hc.Survey(5, 2, mechanism="paley", p=19)
+    assert survey.mechanism.p == 19
+    assert hc.Survey(5, 2, mechanism=sys.modules["paley_scheme"].PALEY, p=19) == survey
+    line = "init --size 5 -e 2 --mechanism paley --parameter"
+    assert hc.Survey.from_json(cli(f"{line} p=19")) == survey
+    assert "--parameter takes" in cli.refuses(f"{line} name=19")
+    assert hc.compare("paley:p=19", k=5, n=9, trials=1).results[0].mechanism == "paley(p=19)"
+    with refused("paley has no parameter 'q'; it takes p"):
+        hc.Survey(5, 2, mechanism="paley", q=3)
+
+
+def test_a_plan_lists_it_and_never_recommends_it(install):
+    before = hc.plan(11, 0.2, 1000)
+    install("paley_scheme", code=worked_code() + WITH_AN_OPTION)
+    after = hc.plan(11, 0.2, 1000)
+    assert after.recommended == before.recommended
+    added = [str(option) for option in after.options if option not in before.options]
+    assert added == ["paley --parameter p=11"]

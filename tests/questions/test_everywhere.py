@@ -10,11 +10,11 @@ import pytest
 
 import hushcount as hc
 from hushcount.device import Device
-from hushcount.ingest.model import Options
-from hushcount.ingest.reader import Reader
+from hushcount.ingest.reader import TableReader
 
 from helpers import tally_of
 from questions.kinds import KINDS
+from reading import options_of
 from service import ADMIN, UPLOAD, Service
 
 TOML = """
@@ -85,7 +85,7 @@ def test_a_slice_on_the_command_line(cli, files):
 def read(question, name, text, **flags):
     if text is not None:
         Path(name).write_bytes(text.encode())
-    batches = Reader(Path(name), Options(**flags), hc.Survey(question, 1).domain)
+    batches = TableReader(Path(name), options_of(**flags), hc.Survey(question, 1).domain)
     values = [batch.values for batch in batches]
     return [
         row for part in values for row in (part if isinstance(part, list) else part.to_pylist())

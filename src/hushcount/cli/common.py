@@ -12,14 +12,14 @@ from hushcount.base import errors
 from hushcount.base.atomic import PARQUET_MARK, reason
 from hushcount.base.errors import HushcountError, HushcountWarning
 from hushcount.base.text import printable
-from hushcount.cli.signature import Argument, Option
+from hushcount.cli.signature import Argument, Flag
 from hushcount.survey import Survey
 
 SurveyPath = Annotated[Path, Argument(metavar="SURVEY", help="The survey's JSON file.")]
 Inputs = Annotated[list[Path], Argument(help="Report files, tally files, or folders of them.")]
-Epsilon = Annotated[float, Option("--epsilon", "-e", help="The privacy loss ε, 0.01 to 20.")]
-AsJson = Annotated[bool, Option("--json", help="Print JSON, for programs.")]
-Delta = Annotated[float, Option(help="The δ that goes with ε after shuffling.")]
+Epsilon = Annotated[float, Flag("--epsilon", "-e", help="The privacy loss ε, 0.01 to 20.")]
+AsJson = Annotated[bool, Flag("--json", help="Print JSON, for programs.")]
+Delta = Annotated[float, Flag(help="The δ that goes with ε after shuffling.")]
 
 _SURVEY_FIRST = "the first argument is the file that `hushcount init` made"
 

@@ -10,8 +10,8 @@ from hushcount.base.atomic import make_folder
 from hushcount.base.errors import HushcountError
 from hushcount.base.limits import check_memory
 from hushcount.cli.common import AsJson, check_output, note, progress, warn
-from hushcount.cli.reading import CountColumn, Flags, read_whole, reads_a_file
-from hushcount.cli.signature import Argument, Option
+from hushcount.cli.reading import CountColumn, FlagValues, read_whole, reads_a_file
+from hushcount.cli.signature import Argument, Flag
 from hushcount.experiments import comparison as simulation
 
 
@@ -22,7 +22,7 @@ def _numbers(name: str, text: str) -> list[float]:
         raise HushcountError(f"--{name} takes numbers separated by commas, not {text!r}") from None
 
 
-def _values_in(path: Path, reading: Flags) -> object:
+def _values_in(path: Path, reading: FlagValues) -> object:
     """One value for each user."""
     batch = read_whole(path, reading | {"rows_are_users": True})
     if batch.counts is None:
@@ -37,24 +37,24 @@ def compare(
         list[str] | None, Argument(help="Such as pgr, ss, hpgr:q=5,h=30.")
     ] = None,
     data: Annotated[
-        str | None, Option(help="spike (the default), zipf:S, or a file of values.")
+        str | None, Flag(help="spike (the default), zipf:S, or a file of values.")
     ] = None,
-    size: Annotated[str | None, Option(help="k, or several: 1e3,1e4. Default: 22000.")] = None,
-    users: Annotated[float | None, Option(help="n. Default: 10000.")] = None,
+    size: Annotated[str | None, Flag(help="k, or several: 1e3,1e4. Default: 22000.")] = None,
+    users: Annotated[float | None, Flag(help="n. Default: 10000.")] = None,
     epsilon: Annotated[
-        str | None, Option("--epsilon", "-e", help="ε, or several: 2,3,4. Default: 5.")
+        str | None, Flag("--epsilon", "-e", help="ε, or several: 2,3,4. Default: 5.")
     ] = None,
-    trials: Annotated[int | None, Option(min=1, help="Default: 20, or 300 with --paper.")] = None,
-    seed: Annotated[int | None, Option(min=0, help="Makes the run repeat.")] = None,
+    trials: Annotated[int | None, Flag(min=1, help="Default: 20, or 300 with --paper.")] = None,
+    seed: Annotated[int | None, Flag(min=0, help="Makes the run repeat.")] = None,
     output: Annotated[
         Path | None,
-        Option("--output", "-o", help="A .png or .svg picture, a .csv table, or a folder."),
+        Flag("--output", "-o", help="A .png or .svg picture, a .csv table, or a folder."),
     ] = None,
-    paper: Annotated[bool, Option("--paper", help="Redo the PGR paper's experiments.")] = False,
+    paper: Annotated[bool, Flag("--paper", help="Redo the PGR paper's experiments.")] = False,
     count_column: CountColumn = None,
     as_json: AsJson = False,
     *,
-    reading: Flags,
+    reading: FlagValues,
 ) -> None:
     """Measure mechanisms against each other."""
     if paper:

@@ -15,7 +15,7 @@ from hushcount.base.arrays import Array, Ints
 from hushcount.base.errors import HushcountError
 from hushcount.base.text import printable
 from hushcount.cli.common import AsJson, Epsilon, progress
-from hushcount.cli.signature import Option
+from hushcount.cli.signature import Flag
 from hushcount.render.terminal import table
 from hushcount.results.histogram import Histogram
 from hushcount.survey import Survey
@@ -85,16 +85,16 @@ def _word_table(best: Histogram, truth: Ints) -> str:
 
 def demo(
     epsilon: Epsilon = 5.0,
-    top: Annotated[int, Option(min=1, max=100, help="How many words to show.")] = 15,
-    output: Annotated[Path, Option("--output", "-o", help="The chart: .png or .svg.")] = Path(
+    top: Annotated[int, Flag(min=1, max=100, help="How many words to show.")] = 15,
+    output: Annotated[Path, Flag("--output", "-o", help="The chart: .png or .svg.")] = Path(
         "hushcount-demo.png"
     ),
     as_json: AsJson = False,
 ) -> None:
     """Count the words of Python's standard library, privately."""
     with progress("running the survey"):
-        from hushcount.render.bars import bars
         from hushcount.render.canvas import picture_format, save
+        from hushcount.render.charts import bars
 
         picture_format(output)
         result = run_demo(epsilon)

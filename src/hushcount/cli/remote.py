@@ -9,9 +9,9 @@ from urllib.parse import urlencode
 from hushcount.base.atomic import atomic, write_bytes
 from hushcount.base.errors import HushcountError, quote
 from hushcount.cli.common import AsJson, check_output, finish, load_survey
-from hushcount.cli.signature import Argument, Option
+from hushcount.cli.signature import Argument, Flag
 from hushcount.render import terminal
-from hushcount.results.units import NUMBER, SHARE
+from hushcount.results.estimate import NUMBER, SHARE
 from hushcount.survey import survey_file
 
 if TYPE_CHECKING:
@@ -22,10 +22,10 @@ Which = Annotated[
     str,
     Argument(metavar="SURVEY", help="Its file, its name (the newest version), or its id's start."),
 ]
-Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
-First = Annotated[str | None, Option("--from", help="The first round: a number or a date.")]
-Final = Annotated[str | None, Option("--to", help="The last round: a number or a date.")]
-Last = Annotated[int | None, Option(min=1, help="Only the latest so many rounds.")]
+Output = Annotated[Path, Flag("--output", "-o", help="The file to write.")]
+First = Annotated[str | None, Flag("--from", help="The first round: a number or a date.")]
+Final = Annotated[str | None, Flag("--to", help="The last round: a number or a date.")]
+Last = Annotated[int | None, Flag(min=1, help="Only the latest so many rounds.")]
 
 _TOKEN = "HUSHCOUNT_ADMIN_TOKEN"
 
@@ -133,18 +133,18 @@ def series(
     url: Url,
     survey: Which,
     output: Annotated[
-        Path | None, Option("--output", "-o", help="A .csv or .json file to write.")
+        Path | None, Flag("--output", "-o", help="A .csv or .json file to write.")
     ] = None,
     first: First = None,
     final: Final = None,
     last: Last = None,
-    value: Annotated[list[str] | None, Option(help="A value to follow. May be repeated.")] = None,
-    question: Annotated[str | None, Option(help="Which of the survey's questions.")] = None,
-    where: Annotated[list[str] | None, Option(help="A slice: NAME=LABEL.")] = None,
-    quantile: Annotated[list[float] | None, Option(help="Such as 0.5. May be repeated.")] = None,
-    below: Annotated[list[float] | None, Option(help="The share below this number.")] = None,
-    mean: Annotated[bool, Option(help="A number's mean.")] = False,
-    population: Annotated[bool, Option(help="Add the error of sampling the users.")] = False,
+    value: Annotated[list[str] | None, Flag(help="A value to follow. May be repeated.")] = None,
+    question: Annotated[str | None, Flag(help="Which of the survey's questions.")] = None,
+    where: Annotated[list[str] | None, Flag(help="A slice: NAME=LABEL.")] = None,
+    quantile: Annotated[list[float] | None, Flag(help="Such as 0.5. May be repeated.")] = None,
+    below: Annotated[list[float] | None, Flag(help="The share below this number.")] = None,
+    mean: Annotated[bool, Flag(help="A number's mean.")] = False,
+    population: Annotated[bool, Flag(help="Add the error of sampling the users.")] = False,
 ) -> None:
     """Show or download each round's figures, over all versions of a survey."""
     check_output(output, [Path(survey)])
@@ -184,7 +184,7 @@ def retire(url: Url, survey: Which) -> None:
 def close(
     url: Url,
     survey: Which,
-    round: Annotated[int | None, Option(min=1, help="Only this round, and only if open.")] = None,
+    round: Annotated[int | None, Flag(min=1, help="Only this round, and only if open.")] = None,
 ) -> None:
     """Close a survey's open round now."""
     server = _server(url)

@@ -16,15 +16,15 @@ from hushcount.cli.common import (
     progress,
     warn,
 )
-from hushcount.cli.reading import CountColumn, Flags, open_reader, reads_a_file
-from hushcount.cli.signature import Argument, Option
+from hushcount.cli.reading import CountColumn, FlagValues, open_reader, reads_a_file
+from hushcount.cli.signature import Argument, Flag
 from hushcount.privacy.claim import with_claim
 from hushcount.storage import write_tally
 from hushcount.survey import Survey
 from hushcount.tally import Tally
 
 if TYPE_CHECKING:
-    from hushcount.ingest.unlisted import Finding
+    from hushcount.ingest.matching import Finding
     from hushcount.storage.bulk import Totals
 
 
@@ -34,26 +34,26 @@ def randomize(
     values: Annotated[
         list[Path], Argument(help="Files or folders of values, one a user; - is stdin.")
     ],
-    output: Annotated[Path, Option("--output", "-o", help="The report file to write.")],
+    output: Annotated[Path, Flag("--output", "-o", help="The report file to write.")],
     count_column: CountColumn = None,
-    user_column: Annotated[str | None, Option(help="Public coins: the users' numbers.")] = None,
+    user_column: Annotated[str | None, Flag(help="Public coins: the users' numbers.")] = None,
     first_user: Annotated[
-        int | None, Option(min=0, max=2**62, help="Public coins: number the users from here.")
+        int | None, Flag(min=0, max=2**62, help="Public coins: number the users from here.")
     ] = None,
-    seed: Annotated[int | None, Option(help="For simulation only: not private.")] = None,
+    seed: Annotated[int | None, Flag(help="For simulation only: not private.")] = None,
     shuffle: Annotated[
         bool | None,
-        Option(
+        Flag(
             "--shuffle/--keep-order",
             help="Write in random order, or in the rows'. Default: random if the rows' would leak.",
         ),
     ] = None,
     show_unlisted: Annotated[
-        bool, Option(help="Print the commonest unlisted values, even if not to a terminal.")
+        bool, Flag(help="Print the commonest unlisted values, even if not to a terminal.")
     ] = False,
     as_json: AsJson = False,
     *,
-    reading: Flags,
+    reading: FlagValues,
 ) -> None:
     """Turn true values into private reports."""
     from hushcount.storage.bulk import randomize_file
@@ -91,18 +91,19 @@ def randomize(
         )
     for line in reader.notes:
         note(line)
+    keeps_missing = survey.domain.cell_type.keeps_missing
     if not totals.n:
         warn(f"{reader.name} holds no values")
-    elif totals.other == totals.n and not survey.domain.keeps_missing:
+    elif totals.other == totals.n and not keeps_missing:
         warn(f"no value in {reader.name} is a label; check --column and --encoding")
     _explain_order(totals, reader.name, user_column is not None)
     other = ""
     if survey.domain.other:
-        noun = "rows with an unlisted value" if survey.domain.keeps_missing else "unlisted values"
+        noun = "rows with an unlisted value" if keeps_missing else "unlisted values"
         other = f", {totals.other:,} {noun} counted under (other)"
         note("the count of (other) printed here is exact, and not private: do not pass it on")
         _tell_unlisted(totals.findings, show_unlisted)
-    skipped = "" if survey.domain.keeps_missing else f", {reader.skipped:,} empty cells skipped"
+    skipped = "" if keeps_missing else f", {reader.skipped:,} empty cells skipped"
     facts = {"survey": survey.id, "n": totals.n, "other": totals.other, "skipped": reader.skipped}
     finish(
         as_json,
@@ -153,7 +154,7 @@ def _tell_unlisted(findings: list["Finding"], asked: bool) -> None:
 
 
 def gather(survey: Survey, inputs: list[Path]) -> Tally:
-    from hushcount.storage.load import load_tally
+    from hushcount.storage.loading import load_tally
 
     with progress("counting") as advance:
         total = load_tally(survey, inputs, advance)
@@ -165,9 +166,9 @@ def gather(survey: Survey, inputs: list[Path]) -> Tally:
 def tally(
     survey_path: SurveyPath,
     inputs: Inputs,
-    output: Annotated[Path, Option("--output", "-o", help="The tally file to write.")],
+    output: Annotated[Path, Flag("--output", "-o", help="The tally file to write.")],
     one_round: Annotated[
-        bool, Option("--one-round", help="With remember: the inputs are parts of one round.")
+        bool, Flag("--one-round", help="With remember: the inputs are parts of one round.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:

@@ -6,12 +6,14 @@ from typing import Annotated
 from hushcount.base.errors import HushcountError, probability
 from hushcount.cli import result_options as options
 from hushcount.cli.common import AsJson, Inputs, SurveyPath, explained, load_survey, progress
-from hushcount.cli.reading import Flags, reads_a_file
+from hushcount.cli.reading import FlagValues, reads_a_file
 from hushcount.cli.report_commands import gather
-from hushcount.cli.signature import Argument, Option
+from hushcount.cli.signature import Argument, Flag
 from hushcount.results import change as changes
 from hushcount.results.histogram import Histogram
+from hushcount.results.operations import asking, mapped, of_population
 from hushcount.results.result import Result
+from hushcount.results.rows import RowResult
 from hushcount.tally import discover as find_common
 
 
@@ -21,35 +23,35 @@ def estimate(
     inputs: Inputs,
     outputs: options.Outputs = None,
     top: options.Top = None,
-    shares: Annotated[bool, Option("--shares", help="Shares of the users, not counts.")] = False,
+    shares: Annotated[bool, Flag("--shares", help="Shares of the users, not counts.")] = False,
     population: Annotated[
-        bool, Option("--population", help="Shares of a population that the users are a sample of.")
+        bool, Flag("--population", help="Shares of a population that the users are a sample of.")
     ] = False,
     question: options.Named = None,
     where: options.Where = None,
     quantile: Annotated[
-        list[float] | None, Option(help="Of a number: a share, such as 0.95. May repeat.")
+        list[float] | None, Flag(help="Of a number: a share, such as 0.95. May repeat.")
     ] = None,
     below: Annotated[
-        list[float] | None, Option(help="Of a number: the share under this value. May repeat.")
+        list[float] | None, Flag(help="Of a number: the share under this value. May repeat.")
     ] = None,
     candidates: options.Candidates = None,
     groups: options.Groups = None,
     group_column: options.GroupColumn = None,
     significant: Annotated[
-        bool, Option("--significant", help="Keep only items clear of the noise.")
+        bool, Flag("--significant", help="Keep only items clear of the noise.")
     ] = False,
     fdr: options.Fdr = None,
-    denoised: Annotated[bool, Option("--denoised", help="Shrink the noise. Biased.")] = False,
+    denoised: Annotated[bool, Flag("--denoised", help="Shrink the noise. Biased.")] = False,
     consistent: Annotated[
-        bool, Option("--consistent", help="Non-negative, summing to n. Biased.")
+        bool, Flag("--consistent", help="Non-negative, summing to n. Biased.")
     ] = False,
     level: options.Level = 0.95,
     guard: options.Guard = True,
-    decoder: Annotated[str, Option(help="auto, dynamic or direct: all agree.")] = "auto",
+    decoder: Annotated[str, Flag(help="auto, dynamic or direct: all agree.")] = "auto",
     as_json: AsJson = False,
     *,
-    reading: Flags,
+    reading: FlagValues,
 ) -> None:
     """Estimate the counts, with their errors."""
     options.check(outputs, level, inputs, [survey_path, candidates, groups])
@@ -59,7 +61,7 @@ def estimate(
     decode = choice.estimator(survey)
     total = gather(survey, inputs)
 
-    def adjust(histogram: Histogram) -> Result:
+    def adjust(histogram: Histogram) -> RowResult:
         if denoised:
             histogram = histogram.denoised()
         if consistent:
@@ -73,11 +75,11 @@ def estimate(
     with progress("decoding"):
         result: Result = decode(total)
         if denoised or consistent or significant or fdr or top or shares:
-            result = result.mapped(adjust)
+            result = mapped(result, adjust)
         if population:
-            result = result.of_population()
+            result = of_population(result)
         if quantile or below:
-            result = result.asking(quantile or [], below or [])
+            result = asking(result, quantile or [], below or [])
     options.deliver(result, top or 20, outputs, level, guard, as_json)
 
 
@@ -87,13 +89,13 @@ def change(
     before: Annotated[Path, Argument(help="The earlier reports or tally: a file or a folder.")],
     after: Annotated[Path, Argument(help="The later ones.")],
     after_survey: Annotated[
-        Path | None, Option(help="The later reports' survey, if it is another.")
+        Path | None, Flag(help="The later reports' survey, if it is another.")
     ] = None,
     outputs: options.Outputs = None,
     top: options.Top = None,
     population: Annotated[
         bool,
-        Option(
+        Flag(
             "--population/--no-population",
             help="Whether the users are samples of a population, or all who are of interest.",
         ),
@@ -104,14 +106,14 @@ def change(
     groups: options.Groups = None,
     group_column: options.GroupColumn = None,
     significant: Annotated[
-        bool, Option("--significant", help="Keep only changes clear of the noise.")
+        bool, Flag("--significant", help="Keep only changes clear of the noise.")
     ] = False,
     fdr: options.Fdr = None,
     level: options.Level = 0.95,
     guard: options.Guard = True,
     as_json: AsJson = False,
     *,
-    reading: Flags,
+    reading: FlagValues,
 ) -> None:
     """Compare the shares in two sets of reports."""
     options.check(outputs, level, [before], [survey_path, after_survey, candidates, groups])
@@ -144,7 +146,7 @@ def discover(
     survey_path: SurveyPath,
     inputs: Inputs,
     outputs: options.Outputs = None,
-    top: Annotated[int, Option(min=1, help="The most strings to return.")] = 100,
+    top: Annotated[int, Flag(min=1, help="The most strings to return.")] = 100,
     level: options.Level = 0.95,
     guard: options.Guard = True,
     as_json: AsJson = False,

@@ -8,24 +8,24 @@ from typing import Annotated, Any
 
 from hushcount.base.errors import HushcountError, probability
 from hushcount.cli.common import check_output, note
-from hushcount.cli.reading import Flags, read_whole
-from hushcount.cli.signature import Option
+from hushcount.cli.reading import FlagValues, as_flag, read_whole
+from hushcount.cli.signature import Flag
 from hushcount.questions.question import Question
 from hushcount.questions.questionnaire.focus import conditions, named
+from hushcount.render.terminal import result_text
 from hushcount.results.labels import OTHER
+from hushcount.results.operations import rows_of
 from hushcount.results.result import Result
 from hushcount.survey import Survey
 from hushcount.tally import Tally, addends_of
 
-Candidates = Annotated[Path | None, Option(help="Estimate only this file's values.")]
-Groups = Annotated[Path | None, Option(help="Add up by group: a table of labels and their groups.")]
-GroupColumn = Annotated[str | None, Option(help="Its column of groups. Default: the second.")]
+Candidates = Annotated[Path | None, Flag(help="Estimate only this file's values.")]
+Groups = Annotated[Path | None, Flag(help="Add up by group: a table of labels and their groups.")]
+GroupColumn = Annotated[str | None, Flag(help="Its column of groups. Default: the second.")]
 Named = Annotated[
-    list[str] | None, Option("--question", help="One of the questions. Repeat it to cross them.")
+    list[str] | None, Flag("--question", help="One of the questions. Repeat it to cross them.")
 ]
-Where = Annotated[
-    list[str] | None, Option("--where", help="Keep one slice: NAME=LABEL. May repeat.")
-]
+Where = Annotated[list[str] | None, Flag("--where", help="Keep one slice: NAME=LABEL. May repeat.")]
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Choice:
     candidates: Path | None
     groups: Path | None
     group_column: str | None
-    reading: Flags
+    reading: FlagValues
     decoder: str = "auto"
 
     def __post_init__(self) -> None:
@@ -48,7 +48,7 @@ class Choice:
 
     def estimator(self, survey: Survey, with_other: bool = True) -> Callable[[Tally], Any]:
         """Reads the file, if there is one, and gives the step from a tally to its result."""
-        names = list(survey.domain.parts)
+        names = survey.domain.question_names
         question, where = named(self.questions, names), conditions(self.conditions, names)
         asked = survey.domain.narrowed(question, where)
         focus: dict[str, Any] = {"question": question, "where": where}
@@ -70,7 +70,7 @@ class Choice:
         from hushcount.ingest.groups import read_groups
         from hushcount.ingest.model import Options
 
-        options = Options(**self.reading)
+        options = Options(**self.reading, spell=as_flag)
         labels, groups = read_groups(path, options, self.group_column, asked.of_labels, note)
         if not with_other and OTHER in labels.values:
             raise HushcountError(
@@ -81,7 +81,9 @@ class Choice:
             with labels.placing_errors():
                 addends = addends_of(tally, labels.values, **focus)
                 histogram = addends.grouped(groups)
-            left_out = len(addends.histogram.all_labels.whole()) - len(set(addends.items.tolist()))
+            left_out = len(rows_of(addends.histogram).all_labels.whole()) - len(
+                set(addends.items.tolist())
+            )
             if asked.closed and left_out:
                 note(
                     f"{path}: {left_out:,} of the survey's labels are in no group, and are left out"
@@ -93,16 +95,14 @@ class Choice:
 
 Outputs = Annotated[
     list[Path] | None,
-    Option("--output", "-o", help=".csv, .json, .parquet, .html, .png or .svg. May repeat."),
+    Flag("--output", "-o", help=".csv, .json, .parquet, .html, .png or .svg. May repeat."),
 ]
-Top = Annotated[int | None, Option(min=1, help="Keep only the largest figures.")]
-Fdr = Annotated[float | None, Option(help="Its false discovery rate. Default: 0.05.")]
-Level = Annotated[float, Option(help="The intervals' level.")]
+Top = Annotated[int | None, Flag(min=1, help="Keep only the largest figures.")]
+Fdr = Annotated[float | None, Flag(help="Its false discovery rate. Default: 0.05.")]
+Level = Annotated[float, Flag(help="The intervals' level.")]
 Guard = Annotated[
     bool,
-    Option(
-        "--csv-guard/--no-csv-guard", help="In CSV, put ' before labels that look like formulas."
-    ),
+    Flag("--csv-guard/--no-csv-guard", help="In CSV, put ' before labels that look like formulas."),
 ]
 
 
@@ -110,8 +110,8 @@ def check(
     outputs: list[Path] | None, level: float, inputs: list[Path], others: list[Path | None]
 ) -> None:
     """Refuse bad options before the work starts."""
+    from hushcount.base.folders import expand
     from hushcount.render.export import check_suffix
-    from hushcount.storage.folders import expand
 
     probability("level", level)
     for output in outputs or []:
@@ -135,4 +135,4 @@ def deliver(
     if as_json:
         write_json(result, sys.stdout.buffer, level)
     else:
-        print(result.text(rows, level))
+        print(result_text(result, rows, level))

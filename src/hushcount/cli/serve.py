@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from hushcount.base.atomic import write_secret
 from hushcount.base.errors import HushcountError, positive, probability
 from hushcount.cli.common import Delta, load_survey, note
-from hushcount.cli.signature import Argument, Option, gathering
+from hushcount.cli.signature import Argument, Flag, gathering
 from hushcount.sealing import PrivateKey
 
 if TYPE_CHECKING:
@@ -18,17 +18,17 @@ if TYPE_CHECKING:
 SurveyPaths = Annotated[
     list[Path] | None, Argument(help="Survey files to add to those that the folder holds.")
 ]
-Port = Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")]
+Port = Annotated[int, Flag(min=0, max=65535, help="0 picks a free one.")]
 
 
 def _shared(
-    data: Annotated[Path, Option(help="The folder for the database.")],
-    host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
-    timeout: Annotated[float, Option(min=0.1, help="Seconds that a connection may stall.")] = 10,
-    max_connections: Annotated[int, Option(min=1, help="Further ones get 503.")] = 1000,
+    data: Annotated[Path, Flag(help="The folder for the database.")],
+    host: Annotated[str, Flag(help="The address to listen on.")] = "127.0.0.1",
+    timeout: Annotated[float, Flag(min=0.1, help="Seconds that a connection may stall.")] = 10,
+    max_connections: Annotated[int, Flag(min=1, help="Further ones get 503.")] = 1000,
     grace: Annotated[
         float | None,
-        Option(min=0, max=10_000, help="Hours for which a scheduled round takes late reports."),
+        Flag(min=0, max=10_000, help="Hours for which a scheduled round takes late reports."),
     ] = None,
 ) -> None:
     """The flags of both servers."""
@@ -68,13 +68,13 @@ def serve(
     port: Port = 8000,
     retain: Annotated[
         int | None,
-        Option(min=0, max=10**9, help="Keep only so many closed rounds a survey; 0 keeps all."),
+        Flag(min=0, max=10**9, help="Keep only so many closed rounds a survey; 0 keeps all."),
     ] = None,
     key: Annotated[
         list[Path] | None,
-        Option(help="A private key from `keygen`: take only sealed reports. May be repeated."),
+        Flag(help="A private key from `keygen`: take only sealed reports. May be repeated."),
     ] = None,
-    no_key: Annotated[bool, Option(help="Go back to taking plain reports.")] = False,
+    no_key: Annotated[bool, Flag(help="Go back to taking plain reports.")] = False,
 ) -> None:
     """Collect reports over HTTP.
 
@@ -91,16 +91,16 @@ def serve(
 @gathering(_shared, into="flags")
 def shuffle(
     flags: dict[str, Any],
-    collector: Annotated[str, Option(help="The collector's address.")],
+    collector: Annotated[str, Flag(help="The collector's address.")],
     surveys: SurveyPaths = None,
     port: Port = 8001,
     min_batch: Annotated[
         int | None,
-        Option(min=1, max=2**40, help="Release no fewer reports than this. At first, 1,000."),
+        Flag(min=1, max=2**40, help="Release no fewer reports than this. At first, 1,000."),
     ] = None,
     epsilon: Annotated[
         float | None,
-        Option("--epsilon", "-e", help="Release only batches that have this ε after shuffling."),
+        Flag("--epsilon", "-e", help="Release only batches that have this ε after shuffling."),
     ] = None,
     delta: Delta = 1e-6,
 ) -> None:
@@ -130,7 +130,7 @@ def shuffle(
 
 
 def keygen(
-    output: Annotated[Path, Option("--output", "-o", help="The private key's file, a new one.")],
+    output: Annotated[Path, Flag("--output", "-o", help="The private key's file, a new one.")],
 ) -> None:
     """Make a collector's key, and print its public half for the app to ship."""
     if str(output) == "-":
@@ -146,8 +146,8 @@ def keygen(
 
 
 def backup(
-    data: Annotated[Path, Option(help="A collector's folder. The collector may be running.")],
-    output: Annotated[Path, Option("--output", "-o", help="A new folder, to use as --data.")],
+    data: Annotated[Path, Flag(help="A collector's folder. The collector may be running.")],
+    output: Annotated[Path, Flag("--output", "-o", help="A new folder, to use as --data.")],
 ) -> None:
     """Copy a collector's folder, without stopping it."""
     with _server_extra("backup"):

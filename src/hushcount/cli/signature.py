@@ -1,4 +1,4 @@
-"""Makes a Click command of a function whose parameters are annotated with `Option` or `Argument`.
+"""Makes a Click command of a function whose parameters are annotated with `Flag` or `Argument`.
 
 Typer does the same, but its imports alone take longer than a small command's work.
 """
@@ -18,7 +18,7 @@ import click
 from hushcount.base.errors import quote, warn
 
 
-class Option:
+class Flag:
     """With no flags, the parameter's name is the flag."""
 
     def __init__(self, *flags: str, help: str, min: float | None = None, max: float | None = None):

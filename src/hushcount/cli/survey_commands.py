@@ -24,39 +24,36 @@ from hushcount.cli.common import (
     progress,
     warn,
 )
-from hushcount.cli.reading import Flags, open_reader, reads_a_file, tell_notes
-from hushcount.cli.signature import Argument, Option, gathering
-from hushcount.mechanisms.catalogue import ALIASES, MECHANISMS
+from hushcount.cli.reading import FlagValues, as_flag, open_reader, reads_a_file, tell_notes
+from hushcount.cli.signature import Argument, Flag, gathering
+from hushcount.mechanisms.catalogue import ALIASES, MECHANISMS, known_options
 from hushcount.planning import plan as planning
 from hushcount.privacy import audit as auditor
 from hushcount.privacy.shuffle import caveat, central_epsilon
-from hushcount.questions.labels.making import make_listing
-from hushcount.questions.numbers.bins import Numbers
 from hushcount.questions.numbers.mean import Mean
-from hushcount.questions.questionnaire.arguments import Questions
+from hushcount.questions.numbers.question import Numbers
+from hushcount.questions.questionnaire.arguments import Questions, with_other
 from hushcount.questions.several.question import Several
 from hushcount.questions.strings.question import Strings
 from hushcount.render.terminal import rounded_up
-from hushcount.storage.saving import save_survey
+from hushcount.storage import save_survey
 from hushcount.survey import Survey, survey_file
 
 Ends = tuple[float, float] | None
 
 
 def _question_flags(
-    strings: Annotated[bool, Option("--strings", help="Count any strings, with no list.")] = False,
+    strings: Annotated[bool, Flag("--strings", help="Count any strings, with no list.")] = False,
     discover_bytes: Annotated[
-        int | None, Option(help="With --strings: allow discovery, up to this length.")
+        int | None, Flag(help="With --strings: allow discovery, up to this length.")
     ] = None,
-    numbers: Annotated[Ends, Option(help="Ask for a number: LOW HIGH.")] = None,
-    bins: Annotated[int | None, Option(help="With --numbers. Default: 256.")] = None,
-    log: Annotated[bool, Option("--log", help="With --numbers: bins of equal ratio.")] = False,
-    edges: Annotated[
-        str | None, Option(help="Ask for a number, in these bins: 0,18,65,120.")
-    ] = None,
-    mean: Annotated[Ends, Option(help="Ask for a mean alone: LOW HIGH.")] = None,
-    several: Annotated[int | None, Option(help="Take up to this many labels a user.")] = None,
-    questions: Annotated[Path | None, Option(help="A TOML or JSON file of questions.")] = None,
+    numbers: Annotated[Ends, Flag(help="Ask for a number: LOW HIGH.")] = None,
+    bins: Annotated[int | None, Flag(help="With --numbers. Default: 256.")] = None,
+    log: Annotated[bool, Flag("--log", help="With --numbers: bins of equal ratio.")] = False,
+    edges: Annotated[str | None, Flag(help="Ask for a number, in these bins: 0,18,65,120.")] = None,
+    mean: Annotated[Ends, Flag(help="Ask for a mean alone: LOW HIGH.")] = None,
+    several: Annotated[int | None, Flag(help="Take up to this many labels a user.")] = None,
+    questions: Annotated[Path | None, Flag(help="A TOML or JSON file of questions.")] = None,
 ) -> None:
     """Only its signature is used."""
 
@@ -97,7 +94,7 @@ class Asked:
         if self.questions is not None:
             from hushcount.ingest.question_files import read_questions
 
-            return read_questions(self.questions, note)
+            return read_questions(self.questions, note, as_flag)
         if self.numbers is not None:
             bins = Numbers.bins if self.bins is None else self.bins
             return Numbers(*self.numbers, bins=bins, log=self.log), False
@@ -109,14 +106,11 @@ class Asked:
 
     def planned(self) -> object:
         """The question, with a label more in each list if its file asks for `other`."""
-        question, with_other = self.question()
-        if not (with_other and isinstance(question, Questions)):
-            return question
-        sizes = {
-            name: own if isinstance(own, Numbers) else make_listing(own, True).k
-            for name, own in question.questions.items()
-        }
-        return Questions(sizes, question.tables)
+        question, asks_for_other = self.question()
+        if asks_for_other:
+            assert isinstance(question, Questions)  # only their file can ask for it
+            return with_other(question)
+        return question
 
 
 def _parse_edges(text: str) -> tuple[float, ...]:
@@ -134,32 +128,38 @@ _NAMES = ", ".join([*MECHANISMS, *ALIASES])
 def init(
     epsilon: Epsilon,
     labels: Annotated[Path | None, Argument(help="A file of labels; - is stdin.")] = None,
-    output: Annotated[Path | None, Option("--output", "-o", help="Default: stdout.")] = None,
-    size: Annotated[float | None, Option(help="Count the items 0 … size-1 instead.")] = None,
+    output: Annotated[Path | None, Flag("--output", "-o", help="Default: stdout.")] = None,
+    size: Annotated[float | None, Flag(help="Count the items 0 … size-1 instead.")] = None,
     mechanism: Annotated[
-        str, Option(help=f"auto, {_NAMES}. With --several: salted, padded or wheel.")
+        str,
+        Flag(
+            help=f"auto, {_NAMES}, or an installed scheme. With --several: salted, padded or wheel."
+        ),
     ] = "auto",
-    name: Annotated[str | None, Option(help="A name, which is part of the id.")] = None,
-    other: Annotated[bool, Option("--other", help="Add an item for unlisted values.")] = False,
-    unique: Annotated[bool, Option(help="Drop repeated labels, and sort the rest.")] = False,
+    name: Annotated[str | None, Flag(help="A name, which is part of the id.")] = None,
+    other: Annotated[bool, Flag("--other", help="Add an item for unlisted values.")] = False,
+    unique: Annotated[bool, Flag(help="Drop repeated labels, and sort the rest.")] = False,
     spread: Annotated[
-        bool, Option("--spread", help="Make totals of neighbouring items more accurate.")
+        bool, Flag("--spread", help="Make totals of neighbouring items more accurate.")
     ] = False,
-    every: Annotated[str | None, Option(help="A round each hour, day, week or month.")] = None,
+    every: Annotated[str | None, Flag(help="A round each hour, day, week or month.")] = None,
     remember: Annotated[
-        bool, Option("--remember", help="Devices repeat their report for an unchanged answer.")
+        bool, Flag("--remember", help="Devices repeat their report for an unchanged answer.")
     ] = False,
-    q: Annotated[int | None, Option(help="The size of the field.")] = None,
-    t: Annotated[int | None, Option(help="The length of its vectors.")] = None,
-    h: Annotated[int | None, Option(help="The number of blocks.")] = None,
-    d: Annotated[int | None, Option(help="The size of a subset.")] = None,
+    q: Annotated[int | None, Flag(help="The size of the field.")] = None,
+    t: Annotated[int | None, Flag(help="The length of its vectors.")] = None,
+    h: Annotated[int | None, Flag(help="The number of blocks.")] = None,
+    d: Annotated[int | None, Flag(help="The size of a subset.")] = None,
+    parameter: Annotated[
+        list[str] | None, Flag("--parameter", help="An installed scheme's own: NAME=NUMBER.")
+    ] = None,
     public_coin: Annotated[
-        bool, Option("--public-coin", help="Shorter reports; no shuffling.")
+        bool, Flag("--public-coin", help="Shorter reports; no shuffling.")
     ] = False,
     as_json: AsJson = False,
     *,
-    reading: Flags,
-    asking: Flags,
+    reading: FlagValues,
+    asking: FlagValues,
 ) -> None:
     """Make a survey file."""
     if labels is not None and labels.suffix.lower() == ".toml" and not asking["questions"]:
@@ -182,11 +182,18 @@ def init(
         "d": d,
         "public_coin": public_coin,
     }
+    for setting in parameter or []:
+        key, _, number = setting.partition("=")
+        if key not in known_options(mechanism) or not number.isdecimal():
+            raise HushcountError(
+                f"--parameter takes one of the mechanism's own, such as q=5, not {quote(setting)}"
+            )
+        options[key] = int(number)
     if size is not None:
         survey = Survey(asked.of_labels(size), epsilon, **options)
     elif labels is None:
-        question, with_other = asked.question()
-        survey = Survey(question, epsilon, **options | {"other": other or with_other})
+        question, asks_for_other = asked.question()
+        survey = Survey(question, epsilon, **options | {"other": other or asks_for_other})
     else:
         reader = open_reader(labels, reading)
         batch = reader.labels(unique)
@@ -239,21 +246,21 @@ def _parse_share(text: str) -> float:
 
 @gathering(_question_flags, "asking")
 def plan(
-    size: Annotated[float | None, Option(help="The number of items.")] = None,
-    epsilon: Annotated[float | None, Option("--epsilon", "-e", help="The local ε.")] = None,
-    users: Annotated[float | None, Option(help="The number of users.")] = None,
+    size: Annotated[float | None, Flag(help="The number of items.")] = None,
+    epsilon: Annotated[float | None, Flag("--epsilon", "-e", help="The local ε.")] = None,
+    users: Annotated[float | None, Flag(help="The number of users.")] = None,
     error: Annotated[
-        str | None, Option(help="The wanted standard error, as a share of the users: 0.1%.")
+        str | None, Flag(help="The wanted standard error, as a share of the users: 0.1%.")
     ] = None,
     error_of: Annotated[
-        str, Option(help="Whose error that is: a rare item's, a common one's, or the average.")
+        str, Flag(help="Whose error that is: a rare item's, a common one's, or the average.")
     ] = "average",
     shuffled_epsilon: Annotated[
-        float | None, Option(help="The wanted ε behind a trusted shuffler.")
+        float | None, Flag(help="The wanted ε behind a trusted shuffler.")
     ] = None,
     delta: Delta = 1e-6,
-    max_bits: Annotated[int | None, Option(help="The longest report.")] = None,
-    max_memory: Annotated[str | None, Option(help="The largest tally: 500MB.")] = None,
+    max_bits: Annotated[int | None, Flag(help="The longest report.")] = None,
+    max_memory: Annotated[str | None, Flag(help="The largest tally: 500MB.")] = None,
     as_json: AsJson = False,
     *,
     asking: dict[str, Any],
@@ -277,12 +284,12 @@ def plan(
 
 def audit(
     survey_path: SurveyPath,
-    values: Annotated[tuple[str, str] | None, Option(help="The two values to tell apart.")] = None,
-    trials: Annotated[float | None, Option(help="Reports to attack for each value.")] = None,
-    confidence: Annotated[float, Option(help="The confidence of the lower bound.")] = 0.99,
-    users: Annotated[float | None, Option(help="Also give ε after shuffling this many.")] = None,
+    values: Annotated[tuple[str, str] | None, Flag(help="The two values to tell apart.")] = None,
+    trials: Annotated[float | None, Flag(help="Reports to attack for each value.")] = None,
+    confidence: Annotated[float, Flag(help="The confidence of the lower bound.")] = 0.99,
+    users: Annotated[float | None, Flag(help="Also give ε after shuffling this many.")] = None,
     delta: Delta = 1e-6,
-    seed: Annotated[int | None, Option(help="Makes the attack repeat.")] = None,
+    seed: Annotated[int | None, Flag(help="Makes the attack repeat.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Check a survey's ε: exactly, and by attack."""

@@ -24,7 +24,7 @@ from hushcount.mechanisms.scheme import Scheme
 from hushcount.questions.inputs import column
 from hushcount.randomness import Source
 from hushcount.render import terminal
-from hushcount.results.units import NUMBER
+from hushcount.results.estimate import NUMBER
 from hushcount.survey import Survey
 from hushcount.tally import Tally
 

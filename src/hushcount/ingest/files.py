@@ -18,10 +18,10 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
+from hushcount.base import folders
 from hushcount.base.errors import HushcountError, quote
 from hushcount.ingest.decoding import peek
 from hushcount.ingest.model import FORMATS, and_more
-from hushcount.storage import folders
 
 P = TypeVar("P", bound=Path | PurePosixPath)
 

@@ -36,10 +36,6 @@ _NAMED = {"tab": "\t", "newline": "\n"}
 Spelling = Callable[[str], str]
 
 
-def as_flag(option: str) -> str:  # SHIM: the default becomes `str`, which leaves a name as it is
-    return "--" + option.replace("_", "-")
-
-
 def number_of(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
@@ -85,7 +81,7 @@ class Options:
     more_columns: tuple[str, ...] = ()  # further ones, whose cells may be empty
     by_name: bool = False  # whether a wanted column is a name, even if it looks like a number
     rows_are_users: bool = False  # so a column of counts that goes unused is worth a note
-    spell: Spelling = as_flag
+    spell: Spelling = str
 
     def __post_init__(self) -> None:
         spell = self.spell

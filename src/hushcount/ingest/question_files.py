@@ -8,9 +8,9 @@ from typing import Any
 
 from hushcount.base.atomic import reason
 from hushcount.base.errors import HushcountError, flag, quote
-from hushcount.ingest.model import Options, Spelling, as_flag
+from hushcount.ingest.model import Options, Spelling
 from hushcount.ingest.reader import TableReader
-from hushcount.questions.numbers.bins import Numbers
+from hushcount.questions.numbers.question import Numbers
 from hushcount.questions.questionnaire.arguments import Questions
 
 _FORMS = (
@@ -20,7 +20,7 @@ _FORMS = (
 
 
 def read_questions(
-    path: Path, note: Callable[[str], None], spell: Spelling = as_flag
+    path: Path, note: Callable[[str], None], spell: Spelling
 ) -> tuple[Questions, bool]:
     """The questions, and whether the file asks for `other`."""
     content = _parsed(path)

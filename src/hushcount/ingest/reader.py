@@ -112,9 +112,6 @@ def _for_question(options: Options, vocabulary: Vocabulary) -> Options:
     return replace(options, column=first, more_columns=tuple(others), by_name=True)
 
 
-Reader = TableReader  # SHIM
-
-
 def _cells_of(file: InputFile, context: Context) -> Iterator[Cells]:
     """By the reader of the file's format."""
     kind = context.options.format or file.kind

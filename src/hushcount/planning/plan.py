@@ -9,6 +9,7 @@ from typing import Any
 from hushcount.base.errors import HushcountError, check_integer, positive, probability, quote, real
 from hushcount.base.limits import MAX_EPSILON, MAX_REPORTS, MIN_EPSILON, check_epsilon
 from hushcount.base.text import spelled_out
+from hushcount.mechanisms.catalogue import MECHANISMS
 from hushcount.mechanisms.channel import Channel
 from hushcount.privacy.shuffle import CAVEAT, central_epsilon, shuffled_delta
 from hushcount.questions.kinds import kind_for
@@ -66,7 +67,13 @@ class Option:
     common_stderr: float
 
     def __str__(self) -> str:
-        return f"{self.mechanism} {_as_flags(**self.parameters)}".rstrip()
+        words = [self.mechanism]
+        for name, value in self.parameters.items():
+            if self.mechanism in MECHANISMS or value is True:
+                words.append(_as_flags(**{name: value}))
+            else:  # an installed scheme's option has no flag of its own
+                words.append(_as_flags(parameter=f"{name}={value}"))
+        return " ".join(words)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 from hushcount.base.arrays import Array, Flags, Ints
 from hushcount.base.errors import HushcountError, quote
 from hushcount.geometry.decoders import DECODERS
+from hushcount.mechanisms.catalogue import Settings
 from hushcount.mechanisms.channel import Channel
-from hushcount.mechanisms.choosing import Settings
 from hushcount.questions.grids.columns import Column, estimates_of
 from hushcount.questions.grids.design import design
 from hushcount.questions.grids.grid import Grid
@@ -25,10 +25,9 @@ from hushcount.questions.question import (
     check_automatic,
 )
 from hushcount.questions.trends import Tracker
-from hushcount.results.histogram import Histogram
+from hushcount.results.histogram import Histogram, Within
 from hushcount.results.labels import Chosen, Labels
-from hushcount.results.slices import Slice, Within
-from hushcount.results.subject import Subject
+from hushcount.results.result import Subject
 from hushcount.results.totals import Addends
 
 _ALONE = (0,)  # the one table of a single column
@@ -69,7 +68,9 @@ class GridQuestion(Question):
 def some_cells(subject: Subject, part: Part, labels: Labels, rows: Ints) -> Addends:
     is_slice = len(part.cells) < len(part.table.counts)
     within = Within(part, list(rows[:, None])) if is_slice else None
-    histogram = Slice(subject, estimates_of(part, rows, whole=False), Chosen(labels, rows), within)
+    histogram = Histogram(
+        subject, estimates_of(part, rows, whole=False), Chosen(labels, rows), within
+    )
     chosen = Part(part.table, part.cells[rows])
     return Addends(histogram, rows, chosen.variance, len(part.table.counts))
 

@@ -11,15 +11,15 @@ import numpy as np
 from hushcount.base.arrays import Array, Flags, Ints
 from hushcount.base.errors import HushcountError, NoDiscoveryError
 from hushcount.base.frozen import Frozen
+from hushcount.mechanisms.catalogue import Settings
 from hushcount.mechanisms.channel import Channel
-from hushcount.mechanisms.choosing import Settings
 from hushcount.questions.grids.columns import Column
 from hushcount.questions.trends import Tracker
 from hushcount.questions.vocabulary import Vocabulary
 from hushcount.randomness import Source
 from hushcount.results.histogram import Histogram
-from hushcount.results.result import Result
-from hushcount.results.subject import Subject
+from hushcount.results.operations import brief
+from hushcount.results.result import Result, Subject
 from hushcount.results.totals import Addends
 
 Described = dict[str, Any]
@@ -231,7 +231,7 @@ class Question(Vocabulary, Frozen, ABC):
     def overview(self, counted: Counted, values: object, top: int | None) -> Result:
         """The largest counts, by whatever means this kind has to find them."""
         result = self.estimate(counted, values, "auto")
-        return result if top is None else result.brief(top)
+        return result if top is None else brief(result, top)
 
     # Over time
 

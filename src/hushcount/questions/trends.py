@@ -12,9 +12,8 @@ from typing import Any
 
 from hushcount.base.errors import HushcountError
 from hushcount.results.change import change
-from hushcount.results.estimate import Estimate
-from hushcount.results.intervals import ContinuityCorrection, deviations
-from hushcount.results.summary import Figures
+from hushcount.results.estimate import ContinuityCorrection, Estimate, Figures, deviations
+from hushcount.results.operations import figures_of, rows_of, users_of
 
 _MOST_CHANGES = 10  # labels of a question
 
@@ -122,12 +121,12 @@ class ShareTracker(Tracker):
 
     def points(self, estimating: Estimating, selection: Selection) -> dict[str, TrendPoint]:
         shares = estimating(list(selection.values)).shares(population=selection.population)
-        rows = zip(selection.values, shares.figures.tolist(), shares.stderr.tolist(), strict=True)
-        unit, continuity = shares.unit, shares.continuity
+        rows = zip(selection.values, shares.shares.tolist(), shares.stderr.tolist(), strict=True)
+        unit, continuity = rows_of(shares).unit, rows_of(shares).errors.continuity
         points = {}
         for value, share, stderr in rows:
             estimate = Estimate(share, stderr, shares.population, unit, continuity)
-            points[value] = TrendPoint(estimate, shares.base)
+            points[value] = TrendPoint(estimate, users_of(shares))
         return points
 
     def combined(self, points: list[TrendPoint]) -> TrendPoint:
@@ -149,11 +148,11 @@ class ShareTracker(Tracker):
 
     def changes(self, before: Any, after: Any, risk: float) -> list[ClearChange]:
         clear = change(before, after).significant(risk).top(_MOST_CHANGES)
-        labels = clear.all_labels.texts(clear.rows)
+        labels = rows_of(clear).texts()
         shares = clear.to_arrow()["after"].to_pylist()
         found = []
-        for label, figure, share in zip(labels, clear.listed(0.95), shares, strict=True):
-            phrase = f"{clear.unit.phrase(*figure)}, to {100 * share:.1f}% of reports"
+        for label, figure, share in zip(labels, rows_of(clear).listed(0.95), shares, strict=True):
+            phrase = f"{rows_of(clear).unit.phrase(*figure)}, to {100 * share:.1f}% of reports"
             found.append(ClearChange(label, phrase))
         return found
 
@@ -164,7 +163,7 @@ class FigureTracker(Tracker):
     follows_shares = False
 
     def figures(self, result: Any, wanted: Figures, population: bool) -> dict[str, Estimate]:
-        return dict(result.figures_of(wanted, population))
+        return dict(figures_of(result, wanted, population))
 
     def check(self, selection: Selection) -> None:
         if selection.values:

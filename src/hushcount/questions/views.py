@@ -17,8 +17,7 @@ from hushcount.base.arrays import Array, Flags, Floats, Ints
 from hushcount.base.errors import HushcountError, check_integer, quote
 from hushcount.base.limits import check_counters
 from hushcount.mechanisms.channel import MAX_LISTED_OUTPUTS, TOO_MANY_OUTPUTS, Blanket, Channel
-from hushcount.mechanisms.counting import Counting
-from hushcount.mechanisms.forms import Number
+from hushcount.mechanisms.forms import Counting, Number
 from hushcount.mechanisms.mechanism import Mechanism
 from hushcount.randomness import Source
 

@@ -39,12 +39,12 @@ class Vocabulary:
     @property
     def label_list(self) -> "Listing | None":
         """The labels with which an unlisted value is compared, to see whether it is a slip."""
-        return getattr(self, "listing", None)  # SHIM: return None
+        return None
 
     @property
     def of_labels(self) -> "Vocabulary":
         """That of a file of candidates or groups, whose values are single labels."""
-        return SingleLabels(self) if self.keeps_missing else self  # SHIM: cell_type.keeps_missing
+        return SingleLabels(self) if self.cell_type.keeps_missing else self
 
     @property
     def strict(self) -> bool:
@@ -58,33 +58,6 @@ class Vocabulary:
     def resembles(self, text: str) -> bool:
         """Whether `text`, which is unlisted, could be a mistyped label."""
         return False
-
-    # SHIM: all from here to the end of the class.
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        flags = {"verbatim": "TEXT", "numeric": "NUMBER", "plural": "COLLECTION", "parts": "ROW"}
-        for flag, name in flags.items():
-            if flag in vars(cls) and "cell_type" not in vars(cls):
-                cls.cell_type = CellType[name]
-        for base in cls.__mro__:
-            if vars(base).get("numeric") is True:
-                cls.cell_type = CellType.NUMBER
-
-    @property
-    def verbatim(self) -> bool:
-        return self.cell_type is CellType.TEXT
-
-    @property
-    def numeric(self) -> bool:
-        return self.cell_type is CellType.NUMBER
-
-    @property
-    def plural(self) -> bool:
-        return self.cell_type is CellType.COLLECTION
-
-    @property
-    def keeps_missing(self) -> bool:
-        return self.cell_type.keeps_missing
 
 
 class SingleLabels(Vocabulary):

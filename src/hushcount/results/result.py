@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from hushcount.base.atomic import PathLike, as_path
 from hushcount.base.errors import HushcountError
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from hushcount.survey import Survey
 
 UNBIASED = "unbiased"
-Section = dict[str, Any]  # SHIM
 
 
 @dataclass(frozen=True)
@@ -124,29 +123,3 @@ class Result(ABC):
         from hushcount.render.terminal import notebook_html
 
         return notebook_html(self)
-
-    if TYPE_CHECKING:  # SHIM: from here to the end of the file
-        all_figures: Any
-        all_labels: Any
-        asking: Any
-        base: Any
-        brief: Any
-        continuity: Any
-        facts: Any
-        figures: Any
-        figures_of: Any
-        listed: Any
-        mapped: Any
-        of_population: Any
-        rows: Any
-        subject: Any
-        text: Any
-        unit: Any
-    else:
-
-        def __getattr__(self, name):
-            if name.startswith("_"):
-                raise AttributeError(name)
-            from importlib import import_module
-
-            return import_module("hushcount.results.shims").old_member(self, name)

@@ -16,6 +16,8 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import Column, DataFrame, SparkSession, functions, types
 
 from hushcount.base.errors import HushcountError, check_integer, quote, warn
+from hushcount.mechanisms.catalogue import register
+from hushcount.mechanisms.scheme import OutsideScheme, Scheme
 from hushcount.survey import Survey
 
 _MOST_TABLES = 8
@@ -33,9 +35,24 @@ _LOST = {
 }
 
 
+PackedSurvey = tuple[str, Scheme | None]
+
+
+def pack_survey(survey: Survey) -> PackedSurvey:
+    """A survey travels as its JSON, with its scheme if that is not one of ours."""
+    scheme = getattr(survey.mechanism, "scheme", None)
+    return survey.to_json(), scheme if isinstance(scheme, OutsideScheme) else None
+
+
+def load_survey(packed: PackedSurvey) -> Survey:
+    text, scheme = packed
+    if scheme is not None:
+        register(scheme)
+    return _parsed(text)
+
+
 @lru_cache(maxsize=2)
-def load_survey(text: str) -> Survey:
-    """Surveys travel as their JSON."""
+def _parsed(text: str) -> Survey:
     return Survey.from_json(text)
 
 

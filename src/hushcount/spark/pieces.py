@@ -15,7 +15,7 @@ from pyspark.sql import DataFrame, functions, types
 from hushcount.base.arrays import Ints, spans
 from hushcount.base.errors import BadEntryError, HushcountError
 from hushcount.base.origin import Origin
-from hushcount.spark.dataframes import load_survey, task_count
+from hushcount.spark.dataframes import load_survey, pack_survey, task_count
 from hushcount.storage.loading import RowReader, foreign
 from hushcount.survey import Survey
 from hushcount.tally import Tally
@@ -87,7 +87,7 @@ def count_pieces(
     df: DataFrame, survey: Survey, keys: list[types.StructField], tasks: int | None
 ) -> DataFrame:
     """One row for each group and piece of its tally. The frame's columns are named by role."""
-    text = survey.to_json()
+    packed = pack_survey(survey)
     groups = [key.name for key in keys]
     # Only a wrong id crosses to Python: the right one would be most of the data.
     wrong = functions.when(
@@ -99,7 +99,9 @@ def count_pieces(
         rows = rows.sortWithinPartitions(*groups)
 
     schema = types.StructType([*keys, *FIELDS])
-    counted = rows.mapInArrow(lambda batches: _count(load_survey(text), batches, len(keys)), schema)
+    counted = rows.mapInArrow(
+        lambda batches: _count(load_survey(packed), batches, len(keys)), schema
+    )
     return summed(counted, groups)
 
 

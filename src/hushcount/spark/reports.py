@@ -17,6 +17,7 @@ from hushcount.spark.dataframes import (
     checkpointed,
     load_survey,
     named,
+    pack_survey,
     refusals,
     warn_of_dead_files,
 )
@@ -118,14 +119,14 @@ def _sources(df: DataFrame, survey: Survey, column: str | None) -> list[str]:
         return [column]
     if not is_row:
         raise HushcountError("name the column of values; only Questions find their own")
-    return list(survey.domain.parts)
+    return survey.domain.question_names
 
 
 def _reports(
     rows: DataFrame, survey: Survey, kept: list[types.StructField], seed: int | None, shuffle: bool
 ) -> DataFrame:
     """The columns `report`, `user` if there are public coins, and those that are kept."""
-    text = survey.to_json()
+    packed = pack_survey(survey)
     wide = survey.mechanism.form.wide
     fields = [types.StructField("report", types.BinaryType() if wide else types.LongType())]
     if survey.mechanism.public_coin:
@@ -140,7 +141,7 @@ def _reports(
         source = Source.from_seed(seed, partition)
         places = Source.from_seed(seed, _PLACE_STREAMS + partition)
         for batch in batches:
-            for table in _randomized(load_survey(text), batch, source):
+            for table in _randomized(load_survey(packed), batch, source):
                 if shuffle:
                     table = table.append_column("_place", [places.below(2**62, len(table))])
                 yield from table.to_batches()
@@ -196,11 +197,11 @@ def _answered(survey: Survey, batch: pa.RecordBatch) -> tuple[pa.RecordBatch, Ar
 
 def _order_is_tied(values: DataFrame, survey: Survey) -> bool:
     """Whether the order or the partitions of a frame of one column are tied to its values."""
-    text = survey.to_json()
+    packed = pack_survey(survey)
 
     def work(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         check = OrderChecks()
-        own = load_survey(text)
+        own = load_survey(packed)
         for batch in batches:
             rows, items = _answered(own, batch)
             check.see(own.domain.traits(items), rows[0])

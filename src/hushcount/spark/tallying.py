@@ -12,11 +12,12 @@ from pyspark.sql import Column, DataFrame, SparkSession, functions, types
 
 from hushcount.base.atomic import PathLike, as_path
 from hushcount.base.errors import HushcountError, TooFewError, check_integer, flag, quote, warn
-from hushcount.questions.vocabulary import CellType
+from hushcount.results.operations import mapped, of_population
 from hushcount.results.rows import HEADERS
 from hushcount.spark.dataframes import (
     carried,
     load_survey,
+    pack_survey,
     refusals,
     warn_of_dead_files,
     warn_of_lost_columns,
@@ -138,14 +139,14 @@ def estimate(
     with refusals():
         rows = _by_role(df, survey, keys)
     marked = "seeded" in rows.columns
-    text = survey.to_json()
+    packed = pack_survey(survey)
 
     def results(total: Tally, top: int | None) -> pa.Table:
         result = overview(total, chosen, top, question, where)
         if shares:
-            result = result.mapped(lambda histogram: histogram.shares())
+            result = mapped(result, lambda histogram: histogram.shares())
         if population:
-            result = result.of_population()
+            result = of_population(result)
         table = result.to_arrow()
         table = table.append_column("n", [np.full(len(table), total.n)])
         if marked:
@@ -164,7 +165,7 @@ def estimate(
     }
 
     def decode(pieces: pa.Table) -> pa.Table:
-        total = assemble(load_survey(text), pieces)
+        total = assemble(load_survey(packed), pieces)
         try:
             table = results(total, most)
         except TooFewError:  # one small group must not fail the others
@@ -195,16 +196,9 @@ def _with_large_text(table: pa.Table) -> pa.Table:
 
 def _example(survey: Survey) -> Tally:
     """A tally that shows the columns of a result. With Questions, no slice of it is too small."""
+    example = survey.domain.example_reports()
     tally = Tally(survey)
-    mechanism = survey.mechanism
-    if survey.domain.cell_type is CellType.ROW:
-        tally.add(
-            np.arange(mechanism.counters),
-            counts=np.full(mechanism.counters, 2**39 // mechanism.counters),
-        )
-        return tally
-    users = [0] if mechanism.public_coin else None
-    tally.add(survey.randomize(survey.domain.examples()[:1], users=users), users=users)
+    tally.add(example.reports, counts=example.counts, users=example.users)
     return tally
 
 

@@ -12,9 +12,10 @@ import pyarrow.compute as pc
 from pyspark.sql import SparkSession, types
 
 from hushcount.base.errors import HushcountError, HushcountWarning, warn
-from hushcount.spark.dataframes import load_survey, task_count
+from hushcount.base.folders import expand
+from hushcount.spark.dataframes import load_survey, pack_survey, task_count
 from hushcount.spark.pieces import FIELDS, as_columns, assemble, pieces_of, summed
-from hushcount.storage.folders import CountedFiles, Identity, expand
+from hushcount.storage.fingerprints import CountedFiles, Identity
 from hushcount.storage.loading import add_files
 from hushcount.survey import Survey
 from hushcount.tally import Tally
@@ -27,12 +28,12 @@ Share = dict[str, int]  # the path and size of each of a task's files
 
 def count_files(session: SparkSession, path: Path, survey: Survey, tasks: int | None) -> Tally:
     shares = _dealt(expand([path]), task_count(session, tasks))
-    text = survey.to_json()
+    packed = pack_survey(survey)
 
     def work(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             for task in batch["id"].to_pylist():
-                yield _count(load_survey(text), shares[task], task)
+                yield _count(load_survey(packed), shares[task], task)
 
     numbers = session.range(len(shares), numPartitions=len(shares))
     counted = numbers.mapInArrow(work, types.StructType(FIELDS))

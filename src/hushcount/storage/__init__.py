@@ -56,7 +56,7 @@ def write_tally(tally: Tally, path: PathLike) -> None:
     ...     read_tally(survey, f"{folder}/total.parquet") == tally
     True
     """
-    from hushcount.storage.folders import fingerprint
+    from hushcount.storage.fingerprints import fingerprint
     from hushcount.storage.writing import dump_tally
 
     target = as_path(path)
@@ -103,7 +103,7 @@ def _is_survey(path: Path, survey: Survey) -> bool:
 
 def _holds(tally: Tally, path: Path) -> bool:
     """Whether the tally is known to count every report of that file."""
-    from hushcount.storage.folders import fingerprint
+    from hushcount.storage.fingerprints import fingerprint
     from hushcount.storage.loading import load_tally
 
     with path.open("rb") as file:

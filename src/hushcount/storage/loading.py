@@ -15,9 +15,10 @@ from hushcount.base.arrays import Array, Ints, integer_column
 from hushcount.base.atomic import PathLike, reason
 from hushcount.base.errors import BadEntryError, HushcountError, quote
 from hushcount.base.exact import LOAD_THE_SAVED_SURVEY
+from hushcount.base.folders import expand
 from hushcount.base.limits import MAX_REPORTS
 from hushcount.base.origin import Origin
-from hushcount.storage.folders import CountedFiles, Identity, expand, identify
+from hushcount.storage.fingerprints import CountedFiles, Identity, identify
 from hushcount.storage.roles import SAMPLE_ROWS, choose_columns, needs_sample
 from hushcount.storage.writing import GROUP_ROWS, TOTAL, VERSION, batch_rows, from_binary
 from hushcount.survey import Survey

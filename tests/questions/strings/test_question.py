@@ -8,6 +8,7 @@ import pytest
 import scipy.stats
 
 import hushcount as hc
+from hushcount.results.operations import rows_of
 
 from helpers import drawn_words, exp_bounds, orthogonal, points, refused, tally_of, word
 
@@ -68,7 +69,7 @@ def test_an_absent_string_inherits_nothing(n, data):
     assert abs(histogram.counts[0] - list(values).count("the")) < 5 * histogram.stderr[0]
     assert abs(histogram.counts[1:].mean()) < 0.02 * histogram.stderr[1]
     assert len(set(histogram.significant(0.001).labels) - {"the"}) == 0
-    p_values = histogram.estimates.p_values()[1:]
+    p_values = rows_of(histogram).errors.estimates.p_values()[1:]
     assert np.mean(p_values <= 1e-3) < 1.15e-3
 
 

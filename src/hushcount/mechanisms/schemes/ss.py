@@ -23,7 +23,7 @@ from hushcount.randomness import Source
 
 
 @dataclass(frozen=True, kw_only=True)
-class Selection(Mixture):
+class SubsetSelection(Mixture):
     d: int
 
     def check_parameters(self) -> None:
@@ -96,7 +96,7 @@ class SubsetCounting(Counting):
             raise HushcountError(f"these counts cannot come from {n:,} sets of {d:,} items")
 
 
-class SelectionEstimator(ItemEstimator[Selection]):
+class SelectionEstimator(ItemEstimator[SubsetSelection]):
     conserves = True
 
     @property
@@ -130,4 +130,4 @@ def cap(k: int, epsilon: float, budget: int, bits: int) -> Parameters:
     return {"d": bits // (k - 1).bit_length()}
 
 
-SS = Scheme("ss", Selection, SelectionEstimator, ("d",), choose, cap, proved=True)
+SS = Scheme("ss", SubsetSelection, SelectionEstimator, ("d",), choose, cap, proved=True)

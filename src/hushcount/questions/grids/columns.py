@@ -12,9 +12,9 @@ from hushcount.questions.grids.pooling import Part
 from hushcount.questions.trends import Tracker
 from hushcount.questions.vocabulary import SingleLabels, Vocabulary
 from hushcount.results.histogram import Histogram
-from hushcount.results.known import KnownEstimates
 from hushcount.results.labels import Labels
-from hushcount.results.subject import Subject
+from hushcount.results.result import Subject
+from hushcount.results.variances import KnownEstimates
 
 
 class Column(Vocabulary, ABC):

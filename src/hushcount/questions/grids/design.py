@@ -18,8 +18,7 @@ import numpy as np
 
 from hushcount.base.arrays import Flags, Floats, Ints
 from hushcount.base.errors import HushcountError
-from hushcount.mechanisms.catalogue import MECHANISMS
-from hushcount.mechanisms.choosing import best_of
+from hushcount.mechanisms.catalogue import MECHANISMS, best_of
 from hushcount.mechanisms.mechanism import Mechanism
 from hushcount.questions.grids.grid import Axis, Grid, Levels, Table, cells_of, finest, information
 from hushcount.questions.views import MOST_VIEWS

@@ -19,17 +19,17 @@ import numpy as np
 
 from hushcount.base.arrays import Array, Floats, Ints, Places
 from hushcount.mechanisms.mechanism import Mechanism
-from hushcount.mechanisms.totals import second_moment_terms
+from hushcount.mechanisms.moments import second_moment_terms
 from hushcount.questions.grids.grid import Axis, Grid, Table
-from hushcount.results.estimate import Estimate
-from hushcount.results.intervals import (
+from hushcount.results.estimate import (
+    COUNT,
     LUMPY_HITS,
     ContinuityCorrection,
+    Estimate,
     sampling_of_total,
     sampling_variance,
 )
-from hushcount.results.known import KnownEstimates
-from hushcount.results.units import COUNT
+from hushcount.results.variances import KnownEstimates
 
 _FEWEST = 2  # users of a view, for its variance to show
 

@@ -11,16 +11,16 @@ from hushcount.base.errors import HushcountError, check_integer
 from hushcount.base.limits import MAX_COUNTERS, MAX_ITEMS, MAX_LABEL_BYTES, counter_budget
 from hushcount.base.text import BLANKS, as_text, fault, normal
 from hushcount.mechanisms import catalogue
-from hushcount.mechanisms.catalogue import MECHANISMS
-from hushcount.mechanisms.channel import Channel
-from hushcount.mechanisms.choosing import (
+from hushcount.mechanisms.catalogue import (
     AUTO_BITS,
     Settings,
     auto_schemes,
     best_of,
+    every_scheme,
     resolve,
     within,
 )
+from hushcount.mechanisms.channel import Channel
 from hushcount.mechanisms.mechanism import Mechanism
 from hushcount.questions.grids.columns import Column, estimates_of
 from hushcount.questions.grids.grid import Axis
@@ -29,10 +29,9 @@ from hushcount.questions.labels.listing import UNLISTED, Listed, Listing
 from hushcount.questions.labels.texts import make_listing, plain_labels, restore_listing
 from hushcount.questions.question import Caps, Counted, Described, Planner, Question
 from hushcount.questions.trends import ShareTracker, Tracker
-from hushcount.results.histogram import Histogram
+from hushcount.results.histogram import Histogram, Within
 from hushcount.results.labels import Chosen
-from hushcount.results.slices import Slice, Within
-from hushcount.results.subject import Subject
+from hushcount.results.result import Subject
 from hushcount.results.totals import Addends
 
 _LONGEST = 2**16  # characters; even to trim a longer text could take noticeably long
@@ -88,7 +87,7 @@ class LabelColumn(Listed, Column):
     def result(self, subject: Subject, part: Part, is_slice: bool) -> Histogram:
         estimates = estimates_of(part, slice(None), whole=not is_slice)
         if is_slice:
-            return Slice(subject, estimates, self.labels, Within(part))
+            return Histogram(subject, estimates, self.labels, Within(part))
         return Histogram(subject, estimates, self.labels)
 
     def tracker(self) -> Tracker:
@@ -232,7 +231,7 @@ class LabelPlanner(Planner):
     def options(self, best: Channel) -> list[Channel]:
         assert isinstance(best, Mechanism)
         found: list[Mechanism | None] = []
-        for name, scheme in MECHANISMS.items():
+        for name, scheme in every_scheme().items():
             if name == best.name and not best.public_coin:
                 found.append(best)
             else:

@@ -8,8 +8,8 @@ import numpy as np
 
 from hushcount.base.arrays import Array, Floats, Ints
 from hushcount.base.errors import HushcountError
+from hushcount.mechanisms.catalogue import Settings
 from hushcount.mechanisms.channel import Channel
-from hushcount.mechanisms.choosing import Settings
 from hushcount.questions.numbers.rounding import MISSING, TICKS, Rounding
 from hushcount.questions.numbers.values import (
     REQUIREMENT,
@@ -31,11 +31,9 @@ from hushcount.questions.question import (
 )
 from hushcount.questions.trends import FigureTracker, Tracker
 from hushcount.results.average import Average, Ratio
-from hushcount.results.estimate import Estimate
-from hushcount.results.intervals import LUMPY_HITS, ContinuityCorrection, deviations
+from hushcount.results.estimate import COUNT, LUMPY_HITS, ContinuityCorrection, Estimate, deviations
 from hushcount.results.ratios import is_borderline, is_clear, widened
 from hushcount.results.totals import Addends
-from hushcount.results.units import COUNT
 
 # With two points, the share that is missing is as noisy as the mean. It is taken to be this many
 # standard errors smaller, and at least 0. That keeps three quarters of its variance out of the mean

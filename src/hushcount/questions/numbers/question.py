@@ -32,9 +32,9 @@ from hushcount.questions.numbers.values import (
 )
 from hushcount.questions.question import Caps, Domain, Planner
 from hushcount.questions.trends import FigureTracker, Tracker
-from hushcount.results.bins import Bins
 from hushcount.results.distribution import Distribution
-from hushcount.results.subject import Subject
+from hushcount.results.labels import Bins
+from hushcount.results.result import Subject
 
 MAX_BINS = 2**16
 _USUAL_BINS = 256

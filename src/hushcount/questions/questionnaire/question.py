@@ -10,8 +10,8 @@ import numpy as np
 
 from hushcount.base.arrays import Array, Ints
 from hushcount.base.errors import BadEntryError, HushcountError, flag, quote
+from hushcount.mechanisms.catalogue import Settings
 from hushcount.mechanisms.channel import Channel
-from hushcount.mechanisms.choosing import Settings
 from hushcount.questions.grid_question import GridQuestion, some_cells
 from hushcount.questions.grids.columns import Column, estimates_of, plan_line
 from hushcount.questions.grids.design import design
@@ -33,14 +33,11 @@ from hushcount.questions.questionnaire import arguments
 from hushcount.questions.questionnaire.arguments import Questions
 from hushcount.questions.trends import Tracker
 from hushcount.questions.vocabulary import CellType, Vocabulary
-from hushcount.results.crosstab import Crossed, CrossTab
-from hushcount.results.histogram import Histogram
+from hushcount.results.histogram import Histogram, Within
 from hushcount.results.labels import Labels
-from hushcount.results.overview import Results
+from hushcount.results.overview import Crossed, CrossTab, Results
 from hushcount.results.ratios import Group
-from hushcount.results.result import Result
-from hushcount.results.slices import Within
-from hushcount.results.subject import Subject
+from hushcount.results.result import Result, Subject
 from hushcount.results.totals import Addends
 
 _SMALL_SLICE = (

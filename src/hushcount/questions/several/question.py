@@ -10,8 +10,8 @@ import numpy as np
 
 from hushcount.base.arrays import Array, Flags, Floats, Ints, Places
 from hushcount.base.errors import BadEntryError, HushcountError, check_integer, quote, warn
+from hushcount.mechanisms.catalogue import Settings
 from hushcount.mechanisms.channel import Channel
-from hushcount.mechanisms.choosing import Settings
 from hushcount.questions.inputs import column, is_missing
 from hushcount.questions.labels.listing import Listed, Listing
 from hushcount.questions.labels.question import settled_text
@@ -21,12 +21,10 @@ from hushcount.questions.several.wheel import PADDING_TOLERANCE, Wheel
 from hushcount.questions.trends import ShareTracker, Tracker
 from hushcount.questions.vocabulary import CellType
 from hushcount.render.terminal import rounded_up
-from hushcount.results.estimate import Estimate
+from hushcount.results.estimate import COUNT, ContinuityCorrection, Estimate, sampling_of_total
 from hushcount.results.histogram import Histogram
-from hushcount.results.intervals import ContinuityCorrection, sampling_of_total
 from hushcount.results.labels import Chosen
 from hushcount.results.totals import Addends
-from hushcount.results.units import COUNT
 
 MAX_MOST = 256
 _MOST_READ = 2**13  # characters of one device's value, so that it takes a short time
@@ -59,7 +57,7 @@ class Holders(Histogram):
     """Counts of users who may each be in several, so they have no fixed sum."""
 
     def _projected(self) -> Floats:
-        return np.clip(self.all_figures, 0, self.n)
+        return np.clip(self._rows.all_figures, 0, self.n)
 
 
 def _percent(share: float) -> str:

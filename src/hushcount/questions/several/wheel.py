@@ -17,8 +17,8 @@ from hushcount.geometry.field import orders
 from hushcount.geometry.space import size
 from hushcount.mechanisms.catalogue import threshold_of
 from hushcount.mechanisms.channel import MAX_LISTED_OUTPUTS, TOO_MANY_OUTPUTS, Blanket, Channel
-from hushcount.mechanisms.counting import Counting
 from hushcount.mechanisms.estimator import Estimator
+from hushcount.mechanisms.forms import Counting
 from hushcount.mechanisms.moments import Moments
 from hushcount.mechanisms.schemes import pirappor
 from hushcount.mechanisms.spreading import golden_multiplier

@@ -19,7 +19,7 @@ from hushcount.base.errors import HushcountError, check_integer, quote
 from hushcount.base.limits import MAX_COUNTERS, MAX_LABEL_BYTES
 from hushcount.base.splitmix import first_word, word
 from hushcount.base.text import normal
-from hushcount.mechanisms.choosing import Settings, choose
+from hushcount.mechanisms.catalogue import Settings, choose
 from hushcount.mechanisms.mechanism import Mechanism
 from hushcount.questions.views import Views
 from hushcount.results.labels import Cut

@@ -21,8 +21,8 @@ from hushcount.base.errors import (
 from hushcount.base.limits import MAX_LABEL_BYTES, check_memory
 from hushcount.base.text import fault, normal
 from hushcount.mechanisms import catalogue
+from hushcount.mechanisms.catalogue import Settings
 from hushcount.mechanisms.channel import Channel
-from hushcount.mechanisms.choosing import Settings
 from hushcount.questions.inputs import EncodedColumn, column
 from hushcount.questions.question import (
     Caps,

@@ -11,10 +11,9 @@ from fastapi.responses import HTMLResponse
 
 from hushcount.base.text import printable
 from hushcount.questions.questionnaire.focus import Focus
-from hushcount.render.page import asset, document, page_data
-from hushcount.render.shortening import shortened
-from hushcount.results.result import Section
-from hushcount.server.collector.changes import RISK, changes, is_comparable, names_of
+from hushcount.render.page import Section, asset, document, page_data
+from hushcount.render.wording import shortened
+from hushcount.server.collector.changes import RISK, changes, is_comparable, names_of, prompt_for
 from hushcount.server.collector.history import (
     Period,
     RoundHistory,
@@ -108,9 +107,7 @@ def _range_data(
     data["caption"] = f"{covered}: {data['caption']}"
     is_dated = served.survey.every is not None
     return data | {
-        "changes": _changes_section(
-            history, served, asked, values if served.survey.domain.verbatim else [], span
-        ),
+        "changes": _changes_section(history, served, asked, values, span),
         "reports": _reports_section(periods, is_dated, _remarks(history, served, periods)),
     }
 
@@ -169,8 +166,7 @@ def _changes_section(
             is_comparable(earlier.survey, later.survey, name) for name in names_of(later.survey)
         ):
             key = f"{compared}: these are of versions that ask in different ways."
-        if later.survey.domain.verbatim and not values:
-            key = "Type some strings, to see whether they changed."
+        key = prompt_for(later.survey, values) or key
     return {
         "title": "What changed",
         "chart": {"kind": "summary", "summary": pairs, "key": key},

@@ -153,6 +153,3 @@ class RoundHistory:
     def _result(self, portion: Portion, values: tuple[str, ...], top: int, focus: Focus) -> Result:
         tally = with_claim(self.tally(portion))
         return overview(tally, list(values) or None, top, **focus.of(tally.survey.domain))
-
-
-History = RoundHistory  # SHIM

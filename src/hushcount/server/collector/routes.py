@@ -10,14 +10,15 @@ from pydantic import BaseModel, ConfigDict
 from hushcount.privacy.claim import DELTA, claimed_epsilon
 from hushcount.questions.questionnaire.focus import Focus
 from hushcount.render.export import write_csv
-from hushcount.results.summary import Figures
+from hushcount.results.estimate import Figures
+from hushcount.results.operations import facts, subject_of
 from hushcount.server.calendar import ROUND_PATTERN
 from hushcount.server.collector.history import Portion, RoundHistory, RoundRange
 from hushcount.server.collector.series import Series, Trends, Wanted
 from hushcount.server.collector.store import CollectorStore
 from hushcount.server.http.admin import Id, guarded
 from hushcount.server.http.service import Service
-from hushcount.storage.store import dump_tally
+from hushcount.storage.writing import dump_tally
 
 Round = Annotated[str, Path(pattern=ROUND_PATTERN, description="A number, or a date.")]
 Top = Annotated[int | None, Query(ge=1, le=10_000, description="By default 20, or every `value`.")]
@@ -122,7 +123,7 @@ def results_router(
         portion: Portion, values: list[str], top: int | None, focus: Focus
     ) -> EstimateResponse:
         found = history.result(portion, tuple(values), top or len(values) or 20, focus)
-        survey, crowd = portion.served.survey, found.subject.crowd
+        survey, crowd = portion.served.survey, subject_of(found).crowd
         shuffled = None
         epsilon = claimed_epsilon(survey, crowd) if crowd else None
         if crowd and epsilon is not None:
@@ -134,7 +135,7 @@ def results_router(
             epsilon=survey.epsilon,
             n=found.n,
             noise_floor=getattr(found, "noise_floor", None),
-            summary=found.facts(0.95).get("summary"),
+            summary=facts(found, 0.95).get("summary"),
             rows=found.to_arrow().to_pylist(),
             shuffled=shuffled,
             remarks=found.remarks,

@@ -7,18 +7,18 @@ from functools import lru_cache, partial
 from hushcount.base.errors import HushcountError, TooFewError, quote
 from hushcount.questions.questionnaire.focus import Focus
 from hushcount.questions.trends import Selection, Tracker, TrendPoint
+from hushcount.results.estimate import Figures
 from hushcount.results.histogram import Histogram
 from hushcount.results.labels import OTHER
-from hushcount.results.summary import Figures
 from hushcount.server.collector.history import (
-    History,
     Period,
     Portion,
+    RoundHistory,
     addable,
     largest,
     portion_of,
 )
-from hushcount.server.http.catalogue import Served
+from hushcount.server.sqlite.rounds import Served
 
 MOST_VALUES = 100
 _USUAL_VALUES = 5
@@ -41,7 +41,7 @@ class Series:
 
 
 class Trends:
-    def __init__(self, history: History) -> None:
+    def __init__(self, history: RoundHistory) -> None:
         self._history = history
         self._points = lru_cache(maxsize=20_000)(self._work_out)
 

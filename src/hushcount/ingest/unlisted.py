@@ -1,4 +1,0 @@
-# SHIM
-from hushcount.ingest.matching import Finding
-
-__all__ = ["Finding"]

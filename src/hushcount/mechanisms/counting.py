@@ -1,2 +1,0 @@
-# SHIM
-from hushcount.mechanisms.forms import Counting as Counting

@@ -1,2 +1,0 @@
-# SHIM
-from hushcount.mechanisms.moments import second_moment_terms as second_moment_terms

@@ -1,2 +1,0 @@
-# SHIM
-from hushcount.questions.labels.listing import Listed as Listed

@@ -1,2 +1,0 @@
-# SHIM
-from hushcount.questions.numbers.question import Numbers as Numbers

@@ -1,2 +1,0 @@
-# SHIM
-from hushcount.questions.several.randomisers import as_slots as as_slots

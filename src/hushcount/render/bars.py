@@ -1,2 +1,0 @@
-# SHIM
-from hushcount.render.charts import bars as bars

@@ -1,2 +1,0 @@
-# SHIM
-from hushcount.render.wording import shortened as shortened

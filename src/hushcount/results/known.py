@@ -1,2 +1,0 @@
-# SHIM
-from hushcount.results.variances import KnownEstimates as KnownEstimates

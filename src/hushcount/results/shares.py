@@ -1,2 +1,0 @@
-# SHIM
-from hushcount.results.histogram import Shares as Shares

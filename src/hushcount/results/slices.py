@@ -1,5 +1,0 @@
-# SHIM
-from hushcount.results.histogram import Histogram
-from hushcount.results.histogram import Within as Within
-
-Slice = Histogram

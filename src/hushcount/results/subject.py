@@ -1,2 +1,0 @@
-# SHIM
-from hushcount.results.result import Subject as Subject

@@ -1,4 +1,0 @@
-# SHIM
-from hushcount.server.collector.opening import open_all
-
-__all__ = ["open_all"]

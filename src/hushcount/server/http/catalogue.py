@@ -1,4 +1,0 @@
-# SHIM
-from hushcount.server.sqlite.rounds import Served
-
-__all__ = ["Served"]

@@ -1,4 +1,0 @@
-# SHIM
-from hushcount.server.shuffler.server import parse
-
-__all__ = ["parse"]
