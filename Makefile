@@ -1,7 +1,7 @@
 PYTHON ?= python3
 PINS := $(CURDIR)/constraints.txt
 
-.PHONY: demo example test soak mutants fuzz lint lint-js wheel bench clean
+.PHONY: demo example test quick soak mutants fuzz lint lint-js wheel bench clean
 .PRECIOUS: .venvs/%/ready
 
 demo: .venvs/demo/ready
@@ -12,6 +12,10 @@ example: .venvs/server/ready
 
 test: .venvs/test/ready
 	.venvs/test/bin/pytest -n auto --dist loadgroup $(ARGS)
+
+QUICK = src tests/base tests/geometry tests/ingest tests/storage tests/test_*.py --ignore tests/test_docs.py
+quick: .venvs/test/ready
+	.venvs/test/bin/pytest -n auto -q $(QUICK) $(ARGS)
 
 soak: .venvs/test/ready
 	.venvs/test/bin/python benchmarks/soak.py $(ARGS)
