@@ -2,9 +2,9 @@
 
 from hushcount.base.errors import HushcountError, HushcountWarning
 from hushcount.base.version import __version__ as __version__
-from hushcount.experiments.comparison import compare
-from hushcount.planning.plan import plan
-from hushcount.privacy.audit import audit
+from hushcount.experiments.comparison import Comparison, compare
+from hushcount.planning.plan import Plan, plan
+from hushcount.privacy.audit import Audit, audit
 from hushcount.privacy.shuffle import shuffled_epsilon
 from hushcount.questions.numbers.mean import Mean
 from hushcount.questions.numbers.question import Numbers
@@ -13,7 +13,7 @@ from hushcount.questions.several.question import Several
 from hushcount.questions.strings.question import Strings
 from hushcount.results.average import Average
 from hushcount.results.change import Change, change
-from hushcount.results.distribution import Distribution
+from hushcount.results.distribution import Distribution, DistributionShares
 from hushcount.results.estimate import Estimate
 from hushcount.results.histogram import Histogram, Shares
 from hushcount.results.overview import CrossTab, Results
@@ -23,16 +23,20 @@ from hushcount.tally import Tally, discover
 from hushcount.wire import pack_reports, unpack_reports
 
 __all__ = [
+    "Audit",
     "Average",
     "Change",
+    "Comparison",
     "CrossTab",
     "Distribution",
+    "DistributionShares",
     "Estimate",
     "Histogram",
     "HushcountError",
     "HushcountWarning",
     "Mean",
     "Numbers",
+    "Plan",
     "Questions",
     "Results",
     "Several",

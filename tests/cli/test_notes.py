@@ -71,7 +71,7 @@ SLIPS = {
     "Don’t": 'resembles the label "Don\'t" (they differ in U+2019)',
     "NA": "may mean that the value is missing",
     "2134": "resembles the label '02134'",
-    "cat;dog": "looks like several labels",
+    "cat;dog": "looks like several labels; for those, make the survey with --several, and pass --split",
     "0.50": "is equal to the label '0.5'",
     "cafÃ©": "is the label 'café', saved in the wrong encoding",
 }

@@ -3,7 +3,7 @@ import pytest
 import scipy.linalg
 
 from hushcount.geometry import parallel
-from hushcount.geometry.dynamic import radon_dynamic
+from hushcount.geometry.decoders import radon_dynamic
 from hushcount.geometry.hadamard import hadamard
 from hushcount.geometry.radon import radon
 from hushcount.geometry.space import size

@@ -3,10 +3,10 @@
 import pytest
 
 import hushcount as hc
-from hushcount.results.operations import asking, of_population, summary_of
+from hushcount.results.operations import of_population, summary_of, with_summary_of
 
-EVERY = "survey n seeded population method biased remarks to_arrow to_pandas save"
-ROWS = f"{EVERY} labels cut stderr interval top plot shares"
+EVERY = "survey n seeded population method biased remarks to_arrow to_pandas save top"
+ROWS = f"{EVERY} labels cut stderr interval plot shares"
 COUNTS = f"{ROWS} counts noise_floor significant consistent denoised"
 NUMBER = "edges missing mean quantile below"
 
@@ -51,9 +51,36 @@ def test_a_distribution_and_its_shares_have_the_same_figures(results):
     assert ages.shares().quantile(0.5).interval() == ages.quantile(0.5).interval()
 
 
+def test_top_keeps_the_largest_rows_of_each_question_and_table(results):
+    largest = results.top(1)
+    assert list(largest) == ["os", "age", ("os", "age")]
+    assert largest["os"].labels.tolist() == ["a"]
+    for name in results:
+        assert largest[name].counts.tolist() == [max(results[name].counts)]
+    assert len(results["age"]) == 4
+
+
+def test_top_keeps_ten_rows_by_default():
+    asked = hc.Questions({"n": list(range(12)), "os": ["a", "b"]})
+    largest = estimated(asked, {"n": [3] * 100, "os": ["a"] * 100}).top()
+    assert [len(largest[name]) for name in largest] == [10, 2]
+
+
+def test_top_leaves_a_mean_whole():
+    average = estimated(hc.Mean(0, 1), [1] * 100)
+    assert average.top().to_arrow() == average.top(1).to_arrow() == average.to_arrow()
+
+
+def test_what_is_returned_has_an_exported_class(results):
+    assert type(results["age"].shares()) is hc.DistributionShares
+    assert type(hc.plan(3, epsilon=2, users=1000)) is hc.Plan
+    assert type(hc.audit(hc.Survey(2, 1), trials=1000, seed=0)) is hc.Audit
+    assert type(hc.compare("rr", k=4, n=10, trials=1, seed=0)) is hc.Comparison
+
+
 def test_operations_leave_their_argument_as_it_was(results):
     shares = results["age"].shares()
     printed = repr(shares)
-    assert "30% quantile" in summary_of(asking(shares, [0.3], []))
+    assert "30% quantile" in summary_of(with_summary_of(shares, [0.3], []))
     assert of_population(shares).stderr[1] > shares.stderr[1]
     assert repr(shares) == printed

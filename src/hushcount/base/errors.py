@@ -84,8 +84,12 @@ class HushcountWarning(UserWarning):
     >>> with warnings.catch_warnings(action="error", category=HushcountWarning):
     ...     Survey(Several(100, most=3), epsilon=1)  # doctest: +ELLIPSIS
     Traceback (most recent call last):
-    hushcount.base.errors.HushcountWarning: 'auto' picks the linear wheel here, ...
+    hushcount.base.errors.WheelBiasWarning: 'auto' picks the linear wheel here, ...
     """
+
+
+class WheelBiasWarning(HushcountWarning):
+    """`auto` chose a wheel whose counts can be biased. The command adds its flags for the choice."""
 
 
 def warn(message: str, category: type[Warning] = HushcountWarning) -> None:

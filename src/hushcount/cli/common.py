@@ -72,6 +72,12 @@ def warn(message: str) -> None:
     note(f"warning: {message}")
 
 
+def _with_flags(warning: Warning | str) -> str:
+    if isinstance(warning, errors.WheelBiasWarning):
+        return f"{warning}. As flags, those are --mechanism salted and --mechanism wheel"
+    return str(warning)
+
+
 @contextmanager
 def printing_warnings() -> Iterator[None]:
     """Shows each of the library's warnings once, as a plain line."""
@@ -83,7 +89,7 @@ def printing_warnings() -> Iterator[None]:
             show_others(message, category, *where, **more)
         elif str(message) not in shown:
             shown.add(str(message))
-            warn(str(message))
+            warn(_with_flags(message))
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", HushcountWarning)

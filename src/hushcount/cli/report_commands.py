@@ -19,6 +19,7 @@ from hushcount.cli.common import (
 from hushcount.cli.reading import CountColumn, FlagValues, open_reader, reads_a_file
 from hushcount.cli.signature import Argument, Flag
 from hushcount.privacy.claim import with_claim
+from hushcount.questions.labels.likeness import SEVERAL_LABELS
 from hushcount.storage import write_tally
 from hushcount.survey import Survey
 from hushcount.tally import Tally
@@ -148,7 +149,10 @@ def _tell_unlisted(findings: list["Finding"], asked: bool) -> None:
         )
     for each in sorted([*slips[:_MOST_SLIPS], *plain], key=lambda each: -each.users):
         question = "" if each.question is None else f"{each.question}: "
-        note(f"  {each.users:>7,}  {question}{quote(each.text)} {each.reason or ''}".rstrip())
+        reason = each.reason or ""
+        if reason == SEVERAL_LABELS:
+            reason += "; for those, make the survey with --several, and pass --split"
+        note(f"  {each.users:>7,}  {question}{quote(each.text)} {reason}".rstrip())
     if len(slips) > _MOST_SLIPS:
         note(f"  and {len(slips) - _MOST_SLIPS:,} more likely slips")
 

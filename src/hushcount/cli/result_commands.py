@@ -11,7 +11,7 @@ from hushcount.cli.report_commands import gather
 from hushcount.cli.signature import Argument, Flag
 from hushcount.results import change as changes
 from hushcount.results.histogram import Histogram
-from hushcount.results.operations import asking, mapped, of_population
+from hushcount.results.operations import apply_to_parts, of_population, with_summary_of
 from hushcount.results.result import Result
 from hushcount.results.rows import RowResult
 from hushcount.tally import discover as find_common
@@ -75,11 +75,11 @@ def estimate(
     with progress("decoding"):
         result: Result = decode(total)
         if denoised or consistent or significant or fdr or top or shares:
-            result = mapped(result, adjust)
+            result = apply_to_parts(result, adjust)
         if population:
             result = of_population(result)
         if quantile or below:
-            result = asking(result, quantile or [], below or [])
+            result = with_summary_of(result, quantile or [], below or [])
     options.deliver(result, top or 20, outputs, level, guard, as_json)
 
 

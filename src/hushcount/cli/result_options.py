@@ -81,9 +81,9 @@ class Choice:
             with labels.placing_errors():
                 addends = addends_of(tally, labels.values, **focus)
                 histogram = addends.grouped(groups)
-            left_out = len(rows_of(addends.histogram).all_labels.whole()) - len(
-                set(addends.items.tolist())
-            )
+            all_labels = rows_of(addends.histogram).all_labels.whole()
+            grouped_items = set(addends.items.tolist())
+            left_out = len(all_labels) - len(grouped_items)
             if asked.closed and left_out:
                 note(
                     f"{path}: {left_out:,} of the survey's labels are in no group, and are left out"

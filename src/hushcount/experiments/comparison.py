@@ -24,6 +24,7 @@ from hushcount.mechanisms.scheme import Scheme
 from hushcount.questions.inputs import column
 from hushcount.randomness import Source
 from hushcount.render import terminal
+from hushcount.render.drawings import PICTURES
 from hushcount.results.estimate import NUMBER
 from hushcount.survey import Survey
 from hushcount.tally import Tally
@@ -121,7 +122,7 @@ class Comparison(Trials):
 
 def is_folder(path: Path) -> bool:
     """Whether `Comparison.save` takes this name for a folder."""
-    return path.is_dir() or path.suffix.lower() not in (".csv", ".png", ".svg")
+    return path.is_dir() or path.suffix.lower() not in (".csv", *PICTURES)
 
 
 def _printed_row(result: Measurement) -> list[str]:

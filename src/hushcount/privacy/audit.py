@@ -36,6 +36,11 @@ class Audit:
         confidence: The chance that such a bound holds.
         trials: How many outputs of each value the bound rests on.
         attack: What the best attack looked at.
+
+    >>> from hushcount import Survey
+    >>> found = audit(Survey(2, epsilon=1), trials=1000, seed=0)
+    >>> found.passed
+    True
     """
 
     epsilon: float | None

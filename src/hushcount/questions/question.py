@@ -18,7 +18,7 @@ from hushcount.questions.trends import Tracker
 from hushcount.questions.vocabulary import Vocabulary
 from hushcount.randomness import Source
 from hushcount.results.histogram import Histogram
-from hushcount.results.operations import brief
+from hushcount.results.operations import largest_rows
 from hushcount.results.result import Result, Subject
 from hushcount.results.totals import Addends
 
@@ -231,7 +231,7 @@ class Question(Vocabulary, Frozen, ABC):
     def overview(self, counted: Counted, values: object, top: int | None) -> Result:
         """The largest counts, by whatever means this kind has to find them."""
         result = self.estimate(counted, values, "auto")
-        return result if top is None else brief(result, top)
+        return result if top is None else largest_rows(result, top)
 
     # Over time
 

@@ -13,7 +13,7 @@ from typing import Any
 from hushcount.base.errors import HushcountError
 from hushcount.results.change import change
 from hushcount.results.estimate import ContinuityCorrection, Estimate, Figures, deviations
-from hushcount.results.operations import figures_of, rows_of, users_of
+from hushcount.results.operations import figures_of, rows_of
 
 _MOST_CHANGES = 10  # labels of a question
 
@@ -126,7 +126,7 @@ class ShareTracker(Tracker):
         points = {}
         for value, share, stderr in rows:
             estimate = Estimate(share, stderr, shares.population, unit, continuity)
-            points[value] = TrendPoint(estimate, users_of(shares))
+            points[value] = TrendPoint(estimate, shares._share_errors.users)
         return points
 
     def combined(self, points: list[TrendPoint]) -> TrendPoint:

@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from hushcount.base.atomic import atomic
 from hushcount.base.errors import HushcountError
 from hushcount.base.text import printable
+from hushcount.render.drawings import PICTURES
 from hushcount.results.estimate import Unit
 
 BLUE = "#2a6fb0"
@@ -81,9 +82,12 @@ def tidy(axes: Axes) -> Axes:
 
 
 def picture_format(path: Path) -> str:
-    if path.suffix.lower() not in (".png", ".svg"):
-        raise HushcountError(f"cannot tell what to draw in {path}; end it in .png or .svg")
-    return path.suffix.lower()[1:]
+    suffix = path.suffix.lower()
+    if suffix not in PICTURES:
+        raise HushcountError(
+            f"cannot tell what to draw in {path}; end it in {' or '.join(PICTURES)}"
+        )
+    return PICTURES[suffix]
 
 
 def render(axes: Axes, file: BinaryIO, kind: str) -> None:

@@ -16,7 +16,7 @@ from hushcount.render.drawings import Bars, Curve, HeatMap, MeanMark, drawing_of
 from hushcount.render.wording import caption, shortened
 from hushcount.results.average import Average
 from hushcount.results.estimate import SHARE
-from hushcount.results.operations import range_of, rows_of, subject_of
+from hushcount.results.operations import rows_of, subject_of
 from hushcount.results.result import Result
 from hushcount.results.rows import RowResult, Rows
 
@@ -207,7 +207,7 @@ def _heat_map(drawing: HeatMap, new_axes: NewAxes, vector: bool) -> Axes:
 def _mean_mark(average: Average, new_axes: NewAxes, vector: bool, level: float) -> Axes:
     mean = average.mean(population=average.population)
     low, high = mean.interval(level)
-    lowest, highest = range_of(average)
+    lowest, highest = average._low, average._high
     axes = new_axes(8, 2)
     axes.errorbar(mean.value, 0, xerr=(high - low) / 2, fmt="o", color=BLUE, capsize=5)
     axes.set(yticks=[], xlim=(min(low, lowest), max(high, highest)))

@@ -11,11 +11,13 @@ from hushcount.render.wording import shortened
 from hushcount.results.average import Average
 from hushcount.results.distribution import OfNumber
 from hushcount.results.labels import MISSING, Bins
-from hushcount.results.operations import number_of, parts_of, rows_of, with_rows
+from hushcount.results.operations import number_of, parts_of, rows_of
 from hushcount.results.overview import Crossed, Results
 from hushcount.results.result import Result
 from hushcount.results.rows import RowResult
 from hushcount.results.variances import SliceShareErrors
+
+PICTURES = {".png": "png", ".svg": "svg"}  # each suffix, with Matplotlib's name for its format
 
 _MOST_CURVE_RUNS = 64
 _NAMED_EDGES = 8
@@ -67,7 +69,7 @@ def largest_rows(result: RowResult, most: int) -> RowResult:
     if rows.all_labels.ordered and len(rows) <= most:
         ranks = rows.all_labels.ranks(largest.places)
         largest = largest.select(np.argsort(ranks, kind="stable"))
-    return with_rows(result, largest)
+    return result._with_rows(largest)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from hushcount.base.atomic import PARQUET_MARK, atomic
 from hushcount.base.errors import HushcountError, probability
 from hushcount.base.text import FORMULA
 from hushcount.base.textlist import first_bytes
+from hushcount.render.drawings import PICTURES
 from hushcount.results.operations import facts
 from hushcount.results.result import Result
 
@@ -102,8 +103,7 @@ FORMATS: dict[str, Callable[[Result, BinaryIO, ExportSettings], None]] = {
     ".json": _json,
     ".parquet": _parquet,
     ".html": _html,
-    ".png": partial(_picture, "png"),
-    ".svg": partial(_picture, "svg"),
+    **{suffix: partial(_picture, kind) for suffix, kind in PICTURES.items()},
 }
 
 

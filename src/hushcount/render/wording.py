@@ -4,7 +4,6 @@ from collections import defaultdict
 from os.path import commonprefix
 
 from hushcount.results.change import Change
-from hushcount.results.operations import earlier_side
 from hushcount.results.result import Result
 from hushcount.results.rows import ERRORS, Rows
 
@@ -26,7 +25,7 @@ def caption(result: Result) -> str:
 def _source(result: Result) -> str:
     if not isinstance(result, Change):
         return _reports(result)
-    before = earlier_side(result)
+    before = result._before
     if before.survey.epsilon == result.survey.epsilon:
         return f"{before.n:,} and then {_reports(result)}"
     return f"{_reports(before)} and then {_reports(result)}"

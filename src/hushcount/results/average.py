@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from math import sqrt
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from hushcount.base.errors import TooFewError, flag
 from hushcount.results.estimate import Estimate, Summary
@@ -82,6 +82,20 @@ class Average(Result):
         if self._missing is None:
             raise TooFewError("there are too few reports to tell a count from noise; collect more")
         return self._missing
+
+    def top(self, m: int = 10) -> Self:
+        """This same result, as a mean has no rows to leave out. So `top` works on any result.
+
+        Args:
+            m: Has no effect.
+
+        >>> from hushcount import Mean, Survey, Tally
+        >>> tally = Tally(Survey(Mean(0, 100), epsilon=8))
+        >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
+        >>> round(tally.estimate().top(1).mean().value)
+        35
+        """
+        return self
 
     def _summary(self) -> Summary:
         summary = {}

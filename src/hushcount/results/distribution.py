@@ -17,7 +17,7 @@ from hushcount.results.histogram import Histogram, Shares, Within
 from hushcount.results.labels import Bins
 from hushcount.results.ratios import FEW_NUMBERS, LinearCounts
 from hushcount.results.result import Subject
-from hushcount.results.rows import Rows
+from hushcount.results.rows import RowResult, Rows
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -119,117 +119,10 @@ class BinnedNumber:
         return table
 
 
-class DistributionShares(Shares):
-    """The shares of a number's bins, as `Distribution.shares` returns them, with the same figures.
+class OfNumber(RowResult):
+    """Rows that are the bins of a number, as counts or as shares, and so have its figures."""
 
-    >>> from hushcount import Numbers, Survey, Tally
-    >>> tally = Tally(Survey(Numbers(0, 100, bins=10), epsilon=8))
-    >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
-    >>> round(tally.estimate().shares()[35].value, 1)
-    1.0
-    """
-
-    def __init__(self, subject: Subject, rows: Rows, number: BinnedNumber) -> None:
-        super().__init__(subject, rows)
-        self._number = number
-
-    @property
-    def edges(self) -> Floats:
-        """The bounds of the bins: one more than there are bins."""
-        return self._number.bins.edges
-
-    @property
-    def missing(self) -> Estimate:
-        """How many users gave no number."""
-        return self._number.missing
-
-    @property
-    def remarks(self) -> list[str]:
-        """Sentences that a reader needs beside the figures."""
-        return self._number.remarks(self._rows) + super().remarks
-
-    def mean(self, *, population: bool = False) -> BinnedMean:
-        """Of the users who gave a number, each taken at the middle of its bin.
-
-        Args:
-            population: Include the error of sampling these users from a larger population.
-
-        >>> from hushcount import Numbers, Survey, Tally
-        >>> tally = Tally(Survey(Numbers(0, 100, bins=10), epsilon=8))
-        >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
-        >>> round(tally.estimate().shares().mean().value)
-        35
-        """
-        return self._number.mean(self._rows, population)
-
-    def quantile(self, p: float, *, population: bool = False) -> Quantile:
-        """The value that a given share of those users is below.
-
-        Args:
-            p: That share: 0.5 for the median.
-            population: Include the error of sampling these users from a larger population.
-
-        >>> from hushcount import Numbers, Survey, Tally
-        >>> tally = Tally(Survey(Numbers(0, 100, bins=10), epsilon=8))
-        >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
-        >>> round(tally.estimate().shares().quantile(0.5).value)
-        35
-        """
-        return self._number.quantile(self._rows, p, population)
-
-    def below(self, x: float, *, population: bool = False) -> Estimate:
-        """The share of those users whose value is less than x.
-
-        Args:
-            x: The limit. At an edge of the bins its interval is the narrowest.
-            population: Include the error of sampling these users from a larger population.
-
-        >>> from hushcount import Numbers, Survey, Tally
-        >>> tally = Tally(Survey(Numbers(0, 100, bins=10), epsilon=8))
-        >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
-        >>> round(tally.estimate().shares().below(50).value, 1)
-        1.0
-        """
-        return self._number.below(self._rows, x, population)
-
-    def to_arrow(self, level: float = 0.95) -> "pa.Table":
-        """With the further columns `from` and `to`, each bin's edges.
-
-        Args:
-            level: That of the intervals.
-
-        >>> from hushcount import Numbers, Survey, Tally
-        >>> tally = Tally(Survey(Numbers(0, 100, bins=10), epsilon=8))
-        >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
-        >>> tally.estimate().shares().to_arrow().column_names[-2:]
-        ['from', 'to']
-        """
-        return self._number.with_edges(super().to_arrow(level), self._rows)
-
-
-class Distribution(Histogram):
-    """The counts of a number's bins, in order. `distribution[x]` is that of the bin that holds x.
-
-    >>> from hushcount import Numbers, Survey, Tally
-    >>> survey = Survey(Numbers(0, 100, bins=10), epsilon=8)
-    >>> tally = Tally(survey)
-    >>> tally.add(survey.randomize([35] * 5000, seed=0))
-    >>> distribution = tally.estimate()
-    >>> distribution.top(1).labels.tolist()
-    ['[30, 40)']
-    """
-
-    def __init__(
-        self,
-        subject: Subject,
-        estimates: Estimates,
-        bins: Bins,
-        cells: LinearCounts,
-        is_slice: bool,
-    ) -> None:
-        within = Within(cells) if is_slice else None
-        super().__init__(subject, estimates, _Present(bins.edges), within)
-        self._number = BinnedNumber(bins, cells)
+    _number: BinnedNumber
 
     @property
     def edges(self) -> Floats:
@@ -304,6 +197,46 @@ class Distribution(Histogram):
         """
         return self._number.with_edges(super().to_arrow(level), self._rows)
 
+
+class DistributionShares(OfNumber, Shares):
+    """The shares of a number's bins, as `Distribution.shares` returns them, with the same figures.
+
+    >>> from hushcount import Numbers, Survey, Tally
+    >>> tally = Tally(Survey(Numbers(0, 100, bins=10), epsilon=8))
+    >>> tally.add(tally.survey.randomize([35] * 5000, seed=0))
+    >>> round(tally.estimate().shares()[35].value, 1)
+    1.0
+    """
+
+    def __init__(self, subject: Subject, rows: Rows, number: BinnedNumber) -> None:
+        super().__init__(subject, rows)
+        self._number = number
+
+
+class Distribution(OfNumber, Histogram):
+    """The counts of a number's bins, in order. `distribution[x]` is that of the bin that holds x.
+
+    >>> from hushcount import Numbers, Survey, Tally
+    >>> survey = Survey(Numbers(0, 100, bins=10), epsilon=8)
+    >>> tally = Tally(survey)
+    >>> tally.add(survey.randomize([35] * 5000, seed=0))
+    >>> distribution = tally.estimate()
+    >>> distribution.top(1).labels.tolist()
+    ['[30, 40)']
+    """
+
+    def __init__(
+        self,
+        subject: Subject,
+        estimates: Estimates,
+        bins: Bins,
+        cells: LinearCounts,
+        is_slice: bool,
+    ) -> None:
+        within = Within(cells) if is_slice else None
+        super().__init__(subject, estimates, _Present(bins.edges), within)
+        self._number = BinnedNumber(bins, cells)
+
     def shares(self, *, population: bool = False) -> DistributionShares:
         """Of all users, or of all in the slice, whether or not they gave a number.
 
@@ -331,6 +264,3 @@ class _Present(Bins):
     def find(self, label: object) -> int | None:
         row = super().find(label)
         return None if row == self.count else row
-
-
-OfNumber = Distribution | DistributionShares

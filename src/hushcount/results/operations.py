@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 from hushcount.base.errors import HushcountError
 from hushcount.results.average import Average
@@ -15,8 +15,6 @@ from hushcount.results.overview import CrossTab, Results
 from hushcount.results.result import Result, Subject
 from hushcount.results.rows import RowResult, Rows
 
-RowResultT = TypeVar("RowResultT", bound=RowResult)
-
 
 def subject_of(result: Result) -> Subject:
     return result._subject
@@ -26,29 +24,12 @@ def rows_of(result: RowResult) -> Rows:
     return result._rows
 
 
-def with_rows(result: RowResultT, rows: Rows) -> RowResultT:
-    return result._with_rows(rows)
-
-
 def parts_of(results: Results) -> list[RowResult]:
     return list(results._parts.values())
 
 
 def number_of(result: OfNumber) -> BinnedNumber:
     return result._number
-
-
-def range_of(average: Average) -> tuple[float, float]:
-    return average._low, average._high
-
-
-def earlier_side(change: Change) -> Shares:
-    return change._before
-
-
-def users_of(shares: Shares) -> float:
-    """How many users these are shares of."""
-    return shares._share_errors.users
 
 
 def summary_of(result: Result) -> Summary:
@@ -68,7 +49,7 @@ def figures_of(result: Average | OfNumber, wanted: Figures, population: bool) ->
     return {"mean": result.mean(population=population)}
 
 
-def asking(result: Result, quantiles: Sequence[float], limits: Sequence[float]) -> Result:
+def with_summary_of(result: Result, quantiles: Sequence[float], limits: Sequence[float]) -> Result:
     """With those quantiles, and the shares below those limits, in its summary."""
     if not isinstance(result, OfNumber):
         raise HushcountError("quantiles and shares below a value need one question of Numbers")
@@ -80,7 +61,7 @@ def asking(result: Result, quantiles: Sequence[float], limits: Sequence[float]) 
     return asked
 
 
-def mapped(result: Result, step: Callable[[Any], RowResult]) -> Result:
+def apply_to_parts(result: Result, step: Callable[[Any], RowResult]) -> Result:
     """With a step, such as taking shares, done to each histogram that it holds."""
     if isinstance(result, Average):
         raise HushcountError("a survey of a Mean has no counts; for those, collect with Numbers")
@@ -90,13 +71,13 @@ def mapped(result: Result, step: Callable[[Any], RowResult]) -> Result:
     return step(result)
 
 
-def brief(result: Result, m: int) -> Result:
+def largest_rows(result: Result, m: int) -> Result:
     """For a page or a route: the m largest rows, unless the rows mean more together."""
 
     def largest(part: RowResult) -> RowResult:
         return part if isinstance(part, OfNumber | CrossTab) else part.top(m)
 
-    return result if isinstance(result, Average) else mapped(result, largest)
+    return result if isinstance(result, Average) else apply_to_parts(result, largest)
 
 
 def of_population(result: Result) -> Result:
@@ -105,7 +86,7 @@ def of_population(result: Result) -> Result:
         sampled = copy(result)
         sampled._population = True
         return sampled
-    return mapped(result, _shares_of_population)
+    return apply_to_parts(result, _shares_of_population)
 
 
 def _shares_of_population(result: Histogram | Shares) -> Shares:

@@ -135,6 +135,22 @@ class Results(Result):
     def __len__(self) -> int:
         return len(self._parts)
 
+    def top(self, m: int = 10) -> "Results":
+        """The largest figures of each question and table, largest first.
+
+        Args:
+            m: The most rows to keep of each.
+
+        >>> from hushcount import Questions, Survey, Tally
+        >>> asked = Questions({"os": ["Linux", "Mac"], "paid": ["yes", "no"]})
+        >>> tally = Tally(Survey(asked, epsilon=8))
+        >>> tally.add(tally.survey.randomize({"os": ["Linux"] * 500, "paid": ["no"] * 500}, seed=0))
+        >>> tally.estimate().top(1).to_arrow()["value"].to_pylist()
+        ['Linux', 'no']
+        """
+        parts = {name: part.top(m) for name, part in self._parts.items()}
+        return Results(self._subject, parts)
+
     def to_arrow(self, level: float = 0.95) -> "pa.Table":
         """All rows, with the column `question` first. A cross-tab's labels are joined by " / ".
 

@@ -12,7 +12,7 @@ from pyspark.sql import Column, DataFrame, SparkSession, functions, types
 
 from hushcount.base.atomic import PathLike, as_path
 from hushcount.base.errors import HushcountError, TooFewError, check_integer, flag, quote, warn
-from hushcount.results.operations import mapped, of_population
+from hushcount.results.operations import apply_to_parts, of_population
 from hushcount.results.rows import HEADERS
 from hushcount.spark.dataframes import (
     carried,
@@ -144,7 +144,7 @@ def estimate(
     def results(total: Tally, top: int | None) -> pa.Table:
         result = overview(total, chosen, top, question, where)
         if shares:
-            result = mapped(result, lambda histogram: histogram.shares())
+            result = apply_to_parts(result, lambda histogram: histogram.shares())
         if population:
             result = of_population(result)
         table = result.to_arrow()

@@ -10,6 +10,7 @@ from hushcount.base.errors import quote
 from hushcount.base.text import difference
 from hushcount.questions.labels.listing import Listing, meaning_of_text
 
+SEVERAL_LABELS = "looks like several labels"  # the command adds its flags for those
 _MOST_INDEXED = 200_000  # labels
 _MISSING = re.compile(r"(?i)#?n/?a|<na>|nan|nat|null|\[null\]|none|nil|undefined|\\n|[-.?]+")
 _ERROR = re.compile(r"#(DIV/0!|NAME\?|NULL!|NUM!|REF!|VALUE!|SPILL!)|#{3,}")
@@ -71,9 +72,7 @@ class Likeness:
         known = sum(self._listing.knows(part.strip(" '\"")) for part in parts)
         if known < 2:
             return None
-        return (
-            "looks like several labels; for those, make the survey with --several, and pass --split"
-        )
+        return SEVERAL_LABELS
 
     def _garbled(self, text: str) -> str | None:
         with suppress(UnicodeError):

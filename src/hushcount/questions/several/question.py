@@ -9,7 +9,14 @@ from typing import Any, Self
 import numpy as np
 
 from hushcount.base.arrays import Array, Flags, Floats, Ints, Places
-from hushcount.base.errors import BadEntryError, HushcountError, check_integer, quote, warn
+from hushcount.base.errors import (
+    BadEntryError,
+    HushcountError,
+    WheelBiasWarning,
+    check_integer,
+    quote,
+    warn,
+)
 from hushcount.mechanisms.catalogue import Settings
 from hushcount.mechanisms.channel import Channel
 from hushcount.questions.inputs import column, is_missing
@@ -121,8 +128,9 @@ class SeveralQuestion(Listed, Question):
             warn(
                 "'auto' picks the linear wheel here, under which labels that are held together "
                 f"can bias another's count by up to {_percent(wheel.bias)} of the users. For a "
-                "new survey, give mechanism='salted' (--mechanism salted). To keep this survey "
-                "and its id with no warning, give mechanism='wheel'"
+                "new survey, give mechanism='salted'. To keep this survey "
+                "and its id with no warning, give mechanism='wheel'",
+                WheelBiasWarning,
             )
         return cls(listing, wheel)
 

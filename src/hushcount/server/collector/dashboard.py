@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import ceil, floor, log10
 from typing import Annotated, Any
@@ -9,11 +10,12 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
+from hushcount.base.errors import HushcountError
 from hushcount.base.text import printable
 from hushcount.questions.questionnaire.focus import Focus
+from hushcount.questions.trends import ClearChange
 from hushcount.render.page import Section, asset, document, page_data
 from hushcount.render.wording import shortened
-from hushcount.server.collector.changes import RISK, changes, is_comparable, names_of, prompt_for
 from hushcount.server.collector.history import (
     Period,
     RoundHistory,
@@ -28,8 +30,11 @@ from hushcount.server.collector.store import CollectorStore
 from hushcount.server.http.admin import Id, guarded
 from hushcount.server.http.service import Service
 from hushcount.server.sqlite.rounds import Served
+from hushcount.survey import Survey
+from hushcount.tally import Tally
 
 _ROWS = 100
+_RISK = 0.05  # of a false alarm, for the whole survey
 _DATES = 5  # along the foot
 _SMALL = 16  # times fewer reports than usual, which would only draw a spike
 _Spot = tuple[float, float, float]  # a figure, and its interval's ends
@@ -155,18 +160,19 @@ def _changes_section(
         before, after = addable(before), addable(after)
         earlier, later = (history.tally(largest(side)) for side in (before, after))
         compared = f"{_titled(after)}, against {_titled(before)}"
-        pairs = [(found.name, found.phrase) for found in changes(earlier, later, values)]
+        pairs = [(found.name, found.phrase) for found in _clear_changes(earlier, later, values)]
         key = f"{compared}: no change stands clear of the noise."
         if pairs:
             key = (
                 f"{compared}, with 95% intervals. Shares change by percentage points. Noise alone "
-                f"would put something here about once in {1 / RISK:.0f} times, at most."
+                f"would put something here about once in {1 / _RISK:.0f} times, at most."
             )
         if not any(
-            is_comparable(earlier.survey, later.survey, name) for name in names_of(later.survey)
+            _is_comparable(earlier.survey, later.survey, name)
+            for name in later.survey.domain.trackers()
         ):
             key = f"{compared}: these are of versions that ask in different ways."
-        key = prompt_for(later.survey, values) or key
+        key = _prompt_for(later.survey, values) or key
     return {
         "title": "What changed",
         "chart": {"kind": "summary", "summary": pairs, "key": key},
@@ -294,3 +300,35 @@ def _reports_section(periods: list[Period], is_dated: bool, remarks: list[str]) 
         "remarks": remarks,
         "table": _table(["round", "reports"], [[p.title, f"{p.n:,}"] for p in periods]),
     }
+
+
+def _is_comparable(before: Survey, after: Survey, name: str | None) -> bool:
+    """Whether both ask the later one's question of this name, and in the same way."""
+    earlier = before.domain.trackers().get(name)
+    return earlier is not None and after.domain.trackers()[name].is_comparable(earlier)
+
+
+def _prompt_for(survey: Survey, typed: list[str]) -> str | None:
+    """What the reader must do before this survey's rounds can be compared, if anything."""
+    for tracker in survey.domain.trackers().values():
+        prompt = tracker.prompt(typed)
+        if prompt:
+            return prompt
+    return None
+
+
+def _clear_changes(before: Tally, after: Tally, typed: list[str]) -> list[ClearChange]:
+    """A question that either side lacks, asks otherwise, or has too few reports for, is left out."""
+    trackers = after.survey.domain.trackers()
+    found = []
+    for name, tracker in trackers.items():
+        if not _is_comparable(before.survey, after.survey, name):
+            continue
+        values = tracker.compared_values(typed)
+        prefix = f"{printable(name)}: " if name else ""
+        with suppress(HushcountError):
+            earlier = before.estimate(values, question=name)
+            later = after.estimate(values, question=name)
+            for change in tracker.changes(earlier, later, _RISK / len(trackers)):
+                found.append(replace(change, name=prefix + change.name))
+    return found
