@@ -13,7 +13,10 @@ example: .venvs/server/ready
 test: .venvs/test/ready
 	.venvs/test/bin/pytest -n auto --dist loadgroup $(ARGS)
 
-QUICK = src tests/base tests/geometry tests/ingest tests/storage tests/test_*.py --ignore tests/test_docs.py
+QUICK = src tests/cli tests/geometry tests/ingest tests/mechanisms tests/questions/labels \
+	tests/released/test_stored_files.py tests/results/test_histogram.py tests/results/test_totals.py \
+	tests/storage/test_foreign.py tests/storage/test_keeping.py tests/test_layout.py tests/test_mutants.py \
+	tests/test_randomness.py tests/test_survey.py tests/test_tally.py tests/test_types.py tests/test_wire.py
 quick: .venvs/test/ready
 	.venvs/test/bin/pytest -n auto -q $(QUICK) $(ARGS)
 

@@ -6,12 +6,21 @@ import time
 import pytest
 from hypothesis import settings
 
+from hushcount.base.threads import cores
 from hushcount.cli import main
 
 from clients.rogue import Rogue
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+collect_ignore = ["ordered_scale.py"]  # a search for doctests would register its kind twice
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since many tests wait for a server."""
+    return cores() + 1
 
 
 def _fail_if_skipped(report):

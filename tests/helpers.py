@@ -1,6 +1,8 @@
 """Slow, plain definitions that the tests take their expected values from."""
 
+import asyncio
 import itertools
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from functools import cache
 from math import factorial
@@ -98,3 +100,9 @@ def drawn_words(n, language="en"):
     words, shares = lexicon(language)
     truth = np.random.default_rng(0).multinomial(n, shares)
     return words, np.repeat(np.array(words, object), truth), truth
+
+
+def run_async(coroutine):
+    """On a thread of its own, since the browser's driver may have a loop running on this one."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(asyncio.run, coroutine).result()

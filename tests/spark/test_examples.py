@@ -6,6 +6,8 @@ import pytest
 
 import hushcount.spark as hs
 
+pytestmark = pytest.mark.xdist_group("spark")
+
 
 @pytest.mark.parametrize("name", hs.__all__)
 def test_the_example_runs(name, spark, tmp_path):

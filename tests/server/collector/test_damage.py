@@ -18,7 +18,7 @@ from hushcount.server.sqlite import database
 from hushcount.server.store import Upload
 from hushcount.server.writer import Writer
 
-from helpers import DATA
+from helpers import DATA, run_async
 from service import ADMIN, TOKENS, Service, eventually, problem
 
 SURVEY = hc.Survey(4, 1, mechanism="rr")
@@ -118,7 +118,7 @@ def test_trouble_lasts_as_long_as_uploads_fail(here, fault, cure):
 
     with closing(CollectorStore(here)) as store:
         store.load([SURVEY])
-        asyncio.run(check(store))
+        run_async(check(store))
         assert store.tally(store.served[SURVEY.id], [1]).n == 0
 
 
@@ -133,7 +133,7 @@ def test_a_batch_that_cannot_be_stored_is_trouble_too(here):
 
     with closing(CollectorStore(here)) as store:
         store.load([SURVEY])
-        asyncio.run(check(store))
+        run_async(check(store))
 
 
 def test_no_parameter_of_5000_digits_is_a_failure_of_the_server(here):
