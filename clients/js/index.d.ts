@@ -6,6 +6,8 @@ export type Value =
   | Iterable<Answer>
   | { [question: string]: Answer | null | undefined }
   | Map<string, Answer | null | undefined>;
+/** Named answers of a type of your own. An `interface` is no `Value`, as it has no index signature. */
+export type Answers<T> = object & { [Name in keyof T]: Answer | null | undefined };
 export type Report = number | number[];
 export type Outcome =
   "sent" | "already-sent" | "pending" | "closed" | "budget-spent" | "too-soon" | "unreachable";
@@ -18,28 +20,39 @@ export class HushcountError extends Error {}
 
 export interface Survey {
   readonly id: string;
+  readonly name?: string | null;
   readonly epsilon: number;
   readonly every?: Period;
   readonly remember: boolean;
   /** Throws if its exact ε is above that. */
   checkCeiling(ceiling: number): void;
   /** All that the survey sees of a value. It is not private. */
-  meaning(value: Value): unknown;
+  meaning<T>(value: Value | Answers<T>): unknown;
   /** A report's bits, as a text of 0s and 1s. */
   bits(report: Report): string;
   /** True if the survey has an `other` item, which takes any unlisted value, such as "". */
   readonly hasOther: boolean;
   /** True if an unlisted value cannot be reported, so that silence gives it away. */
   readonly silenceLeaks: boolean;
+  /** True if it asks for a number, which `remember` pays for again whenever it changes. */
+  readonly hasNumber?: boolean;
   /** The value as a device sends it: what the survey can count as missing or `other` is made so. */
   settle(value: unknown): Value;
-  /** Each call spends ε. `random` replaces Web Crypto, for test vectors only. */
-  randomize(value: Value, random?: (bytes: number) => Uint8Array): Report;
+  /** Each call spends ε. `random` replaces Web Crypto, for test vectors only. `meaning` saves reading the value again. */
+  randomize<T>(
+    value: Value | Answers<T>,
+    random?: (bytes: number) => Uint8Array,
+    meaning?: unknown,
+  ): Report;
 }
 
-/** Checks a survey file's real threshold against its own ε and against `maxEpsilon`. */
-export function loadSurvey(text: string, maxEpsilon: number): Promise<Survey>;
+/**
+ * Takes a survey file's text, or the file imported as JSON. Checks its real threshold against its
+ * own ε and against `maxEpsilon`.
+ */
+export function loadSurvey(file: string | object, maxEpsilon: number): Promise<Survey>;
 
+/** A row of a ledger. Keep every field as it is given; `body` may be some tens of kB. */
 export interface Entry {
   version: number;
   survey: string;
@@ -48,9 +61,9 @@ export interface Entry {
   key: string;
   body: string;
   state: "pending" | "sent" | "closed";
-  /** When the report was made, in seconds since 1970. Only with `minInterval`. */
+  /** When the report was made, in seconds since 1970. Only in version 1. */
   made?: number;
-  /** When `made` was found to be unknown, or in the future. Only with `minInterval`. */
+  /** When `made` was found to be unknown, or in the future. Only in version 1. */
   doubted?: number;
 }
 
@@ -60,16 +73,19 @@ export interface Copies {
   save(id: string, text: string): Promise<void>;
 }
 
-/** A durable list of the reports that were made. It never holds a value. */
+/** A durable list that holds the device's record, and never a value. Each change adds an entry. */
 export interface Ledger {
+  /** In the order of their numbers. */
   read(): Promise<Entry[]>;
-  /** Saves entry number `index`; false, and no change, if there is one already. */
+  /** Saves entry number `index`; false, and no change, if there is one already. It must be atomic. */
   add(index: number, entry: Entry): Promise<boolean>;
   replace(index: number, entry: Entry): Promise<void>;
   /**
-   * Runs `work` while no other program does. Without it, `record`, `per` and `remember` are safe
-   * among the tabs of a site and within one process, but not across processes.
+   * Deletes an outdated entry, which keeps the list small; without this, `replace` empties it. Give
+   * it only if `add` also refuses every number below the highest.
    */
+  remove?(index: number): Promise<void>;
+  /** If given, every use of the ledger runs inside it. An atomic `add` makes it needless. */
   exclusive?<T>(work: () => Promise<T>): Promise<T>;
   /** By default the browser's Cache Storage, if there is one. */
   surveyCopies?: Copies;
@@ -101,16 +117,18 @@ export interface Options {
 }
 
 export class Device {
-  /** In a browser, `url` may be a path such as "/telemetry". */
+  /** In a browser, `url` may be a path such as "/telemetry". This touches no storage or network. */
   constructor(url: string, options: Options);
   /** Why the last request failed, if it did. */
   readonly lastError: string | null;
   /** The ε of all reports made so far, whether or not they arrived. */
   spent(): Promise<number>;
   /** Saves this round's report, for a survey with `every`. It never waits for the network. */
-  record(survey: Survey, value: Value | null | undefined): Promise<Recorded>;
-  /** Uploads what is waiting, and gives how many reports still are. */
-  flush(): Promise<number>;
+  record<T>(survey: Survey, value: Value | Answers<T> | null | undefined): Promise<Recorded>;
+  /** Uploads what is waiting, and gives how many reports still are, within `timeout` seconds in all. */
+  flush(timeout?: number | null): Promise<number>;
+  /** Drops the reports that wait for this url, and gives their number. It refunds nothing. */
+  discard(): Promise<number>;
   /** Reports a value in the open round. If that was done before, `value` is ignored. */
-  send(surveyId: string, value: Value | null | undefined): Promise<Outcome>;
+  send<T>(surveyId: string, value: Value | Answers<T> | null | undefined): Promise<Outcome>;
 }

@@ -3,6 +3,7 @@
 import http.server
 import json
 import threading
+import time
 from functools import partial
 
 import pytest
@@ -10,6 +11,7 @@ import pytest
 import hushcount as hc
 
 from helpers import ROOT
+from service import Service
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -37,6 +39,7 @@ class Handler(http.server.SimpleHTTPRequestHandler):
 
     def do_PUT(self):
         self.rfile.read(int(self.headers["Content-Length"]))
+        self.server.keys.append(self.path.rsplit("/", 1)[1])
         self.answer("upload", json.dumps({"new": True}))
 
     def answer(self, route, text):
@@ -60,7 +63,7 @@ def site(tab):
     handler = partial(Handler, directory=ROOT / "clients/js/src")
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         server.text, server.status = SURVEY.to_json(), 200
-        server.asked, server.headers = [], set()
+        server.asked, server.headers, server.keys = [], set(), []
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         tab.goto(f"http://127.0.0.1:{server.server_port}/")
         yield server
@@ -115,3 +118,86 @@ def test_a_platforms_error_is_the_cause_of_ours(tab, site, cause):
     assert error["cause"] == cause
     assert ("crypto.subtle" if cause == "TypeError" else "ledger") in error["message"]
     assert "upload" not in site.asked
+
+
+DAILY = hc.Survey(9, 1, other=True, every="day")
+RECORD = """async ([url, text, background]) => {
+    const { Device, loadSurvey } = await import("/index.js");
+    const device = new Device(url, { maxEpsilon: 1, budget: 9, background });
+    if (!background) addEventListener("pagehide", () => device.flush());
+    return device.record(await loadSurvey(JSON.parse(text), 1), 1);
+}"""
+
+
+def eventually(holds):
+    deadline = time.monotonic() + 20
+    while not holds() and time.monotonic() < deadline:
+        time.sleep(0.02)
+    return holds()
+
+
+def test_a_page_that_stays_uploads_in_the_background(tab, site):
+    assert tab.evaluate(RECORD, ["/telemetry", DAILY.to_json(), True]) == "recorded"
+    assert eventually(lambda: site.keys)
+
+
+def test_a_page_that_leaves_at_once_reaches_a_collector_on_another_origin(tab, site, here):
+    visits = [(background, closes) for background in (True, False) for closes in (True, False)]
+    surveys = [hc.Survey(9, 1, other=True, every="day", name=f"visit{i}") for i in range(4)]
+    with Service(here, *surveys) as service:
+        for which, (background, closes) in enumerate(visits):
+            page = tab.context.new_page()
+            page.goto(tab.url)
+            orders = [service.url, surveys[which].to_json(), background]
+            assert page.evaluate(RECORD, orders) == "recorded"
+            if closes:
+                page.close(run_before_unload=True)
+            else:
+                page.goto("about:blank")
+
+            def has_arrived(which=which):
+                return sum(row["n"] for row in service.get("/rounds", which)) == 1
+
+            assert eventually(has_arrived), (background, closes)
+
+
+def test_a_leaving_page_waits_out_the_pad(tab, site):
+    gap = tab.evaluate(
+        """async text => {
+            const { Device, loadSurvey } = await import("/index.js");
+            const device = new Device("/telemetry", { maxEpsilon: 1, budget: 9 });
+            const survey = await loadSurvey(text, 1);
+            let asked;
+            window.fetch = () => new Promise(() => { asked = performance.now(); });
+            const start = performance.now();
+            await device.record(survey, 1);
+            dispatchEvent(new Event("pagehide"));
+            return asked - start;
+        }""",
+        DAILY.to_json(),
+    )
+    assert gap >= 99.9
+
+
+def test_indexeddb_migrates_and_refuses_a_stale_write(tab, site):
+    stored = json.loads((ROOT / "clients/js/test/ledger-v1-diary.json").read_text())
+    outcome = tab.evaluate(
+        """async ([text, [old]]) => {
+            const { Device, loadSurvey } = await import("/index.js");
+            const { browserLedger } = await import("/ledger.js");
+            await browserLedger.add(0, old);
+            const options = { maxEpsilon: 1, budget: 99, background: false };
+            // With a ledger object each, they race as tabs do.
+            const devices = [1, 2, 3, 4].map(
+                () => new Device("/telemetry", { ...options, ledger: { ...browserLedger } }),
+            );
+            const survey = await loadSurvey(text, 1);
+            const outcomes = await Promise.all(devices.map((device) => device.record(survey, 1)));
+            await devices[0].flush();
+            const places = (await browserLedger.read()).map((entry) => [entry.version, entry.round]);
+            return [outcomes.sort(), await devices[1].spent(), places, await browserLedger.add(2, old)];
+        }""",
+        [DAILY.to_json(), stored],
+    )
+    assert outcome == [["already-recorded"] * 3 + ["recorded"], 11, [[1, 0], [2, 1], [2, 3]], False]
+    assert len(site.keys) == 1

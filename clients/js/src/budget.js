@@ -14,18 +14,18 @@ function exact(number) {
   return shift < 0n ? BigInt(digits) / 10n ** -shift : BigInt(digits) * 10n ** shift;
 }
 
-/** @param {import("./diary.js").Costs[]} parts */
-function sum(parts) {
-  const pairs = parts.flatMap(Object.entries);
+/** @param {import("./diary.js").Costs} costs */
+function sum(costs) {
+  const pairs = Object.entries(costs);
   return pairs.reduce((units, [cost, count]) => units + exact(Number(cost)) * BigInt(count), 0n);
 }
 
-/** @param {import("./diary.js").Costs[]} parts */
-export function total(parts) {
-  return Number(`${sum(parts)}e-${PLACES}`);
+/** @param {import("./diary.js").Costs} costs */
+export function total(costs) {
+  return Number(`${sum(costs)}e-${PLACES}`);
 }
 
-/** @param {import("./diary.js").Costs[]} parts @param {number} budget */
-export function fits(parts, budget) {
-  return sum(parts) * PARTS <= exact(budget) * (PARTS + 1n);
+/** @param {import("./diary.js").Costs} costs @param {number} epsilon @param {number} budget */
+export function fits(costs, epsilon, budget) {
+  return (sum(costs) + exact(epsilon)) * PARTS <= exact(budget) * (PARTS + 1n);
 }

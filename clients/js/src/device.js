@@ -1,19 +1,24 @@
 // A device. `record` saves a report with no network, and `flush` uploads; `send` does both.
 import { total } from "./budget.js";
-import { expire } from "./diary.js";
+import { acknowledge, expire, giveUp, isExpired, isNewVersion, latestRound } from "./diary.js";
 import { check, HushcountError, whole } from "./errors.js";
 import { browserLedger } from "./ledger.js";
+import { hex, secure } from "./randomness.js";
 import { transact } from "./record.js";
-import { latestRound, Rules } from "./rules.js";
+import { Rules } from "./rules.js";
 import { checkPeriod, roundAt } from "./schedule.js";
 import { checkKey } from "./sealing.js";
 import { browserCopies, Surveys } from "./surveys.js";
-import { Background, now, Slots } from "./time.js";
+import { Background, elapsed, FIRST_READ, now, Slots, within } from "./time.js";
 import { Refusal, Transport } from "./transport.js";
 
-/** @import { Options, Outcome, Recorded, Survey, Value } from "../index.js" */
-/** @import { Waiting } from "./diary.js" */
+/** @import { Options, Outcome, Recorded, Survey } from "../index.js" */
+/** @import { Diary, Waiting } from "./diary.js" */
 /** @import { Answer } from "./rules.js" */
+/** @import { Errand } from "./transport.js" */
+
+/** @param {number} round */
+const closedRound = (round) => `round ${round} closed before its report was acknowledged`;
 
 export class Device {
   #rules;
@@ -21,7 +26,12 @@ export class Device {
   #transport;
   #surveys;
   #background;
+  #onWarning;
   #slots = new Slots();
+  /** This device's waiting reports, as last saved or read. @type {Waiting[] | undefined} */
+  #waiting;
+  /** The value of `#waiting` that a leaving page has uploaded. @type {Waiting[] | undefined} */
+  #parted;
 
   /** @param {string} url @param {Options} options */
   constructor(url, options) {
@@ -39,7 +49,7 @@ export class Device {
       onWarning = console.warn,
     } = options ?? {};
     this.#transport = new Transport(url, { attempts, backoff, timeout }, authorization);
-    this.#ledger = options?.ledger ?? browserLedger();
+    this.#ledger = options?.ledger ?? browserLedger;
     for (const [name, value] of Object.entries({ maxEpsilon, budget, backoff, timeout })) {
       check(Number.isFinite(value) && value > 0, `${name} must be a positive number`);
     }
@@ -51,9 +61,13 @@ export class Device {
     checkPeriod("per", per);
     checkKey(key);
     this.#rules = new Rules({ url: this.#transport.url, budget, per, minInterval, key });
-    this.#background = background ? new Background(() => this.flush()) : undefined;
+    if (background) {
+      const flush = () => this.#flush({ isBackground: true });
+      this.#background = new Background(flush, () => this.#leave());
+    }
     const copies = this.#ledger.surveyCopies ?? browserCopies(this.#transport.url);
     this.#surveys = new Surveys(this.#transport, copies, maxEpsilon, onWarning);
+    this.#onWarning = onWarning;
   }
 
   get lastError() {
@@ -61,70 +75,63 @@ export class Device {
   }
 
   spent() {
-    return transact(this.#ledger, ({ costs, diary }) => total([costs, diary.spent]));
+    return this.#change((diary) => total(diary.spent));
   }
 
-  /** @param {Survey} survey @param {Value | null | undefined} value @returns {Promise<Recorded>} */
+  /** @param {Survey} survey @param {unknown} value @returns {Promise<Recorded>} */
   async record(survey, value) {
+    this.#transport.checkUrl();
     check(survey?.every, "record takes a survey that has `every`");
     this.#surveys.accept(survey);
     const round = roundAt(survey.every, now());
-    this.#background?.start(); // before the value is seen, so that its time cannot show that
-    const answer = await this.#answer(survey, value);
-    return transact(this.#ledger, (contents) =>
-      this.#rules.enterDiary(contents, survey, round, answer),
-    );
+    // Before the value is seen, so that its time cannot show that.
+    this.#background?.start(survey.id, round);
+    return this.#enter(survey, round, await this.#answer(survey, value));
   }
 
-  async flush() {
-    await this.#slots.ended;
-    let problem = null;
-    for (const waiting of await this.#waiting()) {
-      try {
-        if (!(await this.#deliver(waiting))) break;
-      } catch (error) {
-        if (!(error instanceof Refusal)) throw error;
-        problem = error.message; // such as a round that has not begun there
-      }
-    }
-    this.#transport.lastError ??= problem;
-    return (await this.#waiting()).length;
+  /** @param {number | null} [timeout] */
+  async flush(timeout) {
+    const seconds = timeout ?? Infinity;
+    check(typeof seconds === "number" && seconds >= 0, "timeout must be 0 or more seconds");
+    const deadline = elapsed() + seconds;
+    const isLeaving = globalThis.event?.type === "pagehide" || globalThis.document?.hidden;
+    const parting = isLeaving ? this.#leave() : [];
+    const flushing = Promise.all(parting).then(() => this.#flush({ deadline }));
+    await within(this.#waiting ? seconds : Math.max(seconds, FIRST_READ), flushing);
+    check(this.#waiting, "cannot use the device's ledger in that time");
+    if (this.#waiting.length) this.#transport.lastError ??= "the time ran out";
+    return this.#waiting.length;
   }
 
-  /** @param {string} surveyId @param {Value | null | undefined} value @returns {Promise<Outcome>} */
+  async discard() {
+    this.#waiting = []; // at once, in case the page is leaving
+    return this.#change((diary) => giveUp(diary, ({ url }) => !url || url === this.#transport.url));
+  }
+
+  /** @param {string} surveyId @param {unknown} value @returns {Promise<Outcome>} */
   async send(surveyId, value) {
+    this.#transport.checkUrl();
     const survey = await this.#surveys.get(surveyId);
     if (!survey) return "unreachable";
     // Before the round is asked for: a refusal after that would show the collector a silence.
     const answer = await this.#answer(survey, value).finally(() => this.#slots.ended);
-    const { every, remember } = survey;
+    const { every } = survey;
     const round = every ? roundAt(every, now()) : await this.#transport.openRound(surveyId);
     if (round === undefined) return "unreachable";
 
-    const due = await transact(this.#ledger, async (contents) => {
-      const latest = latestRound(contents, survey);
-      if (!every && round < latest) {
-        this.#transport.lastError = `the collector went back from round ${latest} to round ${round}`;
-        return "closed";
-      }
-      if (!every && !remember) return this.#rules.enterRound(contents, survey, round, answer);
-      const { diary } = contents;
-      // If an earlier round were announced again, its key would identify this device.
-      diary.outbox = diary.outbox.filter(
-        (each) => every || each.survey !== surveyId || each.round >= round,
-      );
-      return this.#rules.enterDiary(contents, survey, round, answer);
-    });
-    if (due === "recorded" || due === "already-recorded") {
-      const own = (await this.#waiting()).find(
-        (each) => each.survey === surveyId && each.round === round,
-      );
-      return own ? ((await this.#deliver(own)) ?? "pending") : "already-sent";
-    }
-    if (typeof due === "string") return due;
-    const state = await this.#transport.upload(due.entry);
-    if (state) await transact(this.#ledger, (contents) => contents.update(due, { state }));
-    return state ?? "pending";
+    const entered = await this.#enter(survey, round, answer);
+    if (entered === "budget-spent" || entered === "too-soon") return entered;
+    const due = await this.#change((diary) => this.#due(diary, survey, round));
+    if (typeof due !== "string") return (await this.#deliver(due, {})) ?? "pending";
+    // Another program may have uploaded the report that this call made.
+    return due === "already-sent" && entered === "recorded" ? "sent" : due;
+  }
+
+  /** @template T @param {(diary: Diary) => T | Promise<T>} step */
+  async #change(step) {
+    const { result, diary } = await transact(this.#ledger, step);
+    this.#waiting = diary.outbox.filter((waiting) => this.#rules.maySend(waiting));
+    return result;
   }
 
   /**
@@ -136,35 +143,110 @@ export class Device {
     try {
       return this.#slots.run(() => {
         const settled = survey.settle(value);
+        const meaning = survey.meaning(settled);
         return {
-          report: survey.randomize(settled),
-          meaning: JSON.stringify(survey.meaning(settled)),
+          report: survey.randomize(settled, undefined, meaning),
+          meaning: JSON.stringify(meaning),
+          key: hex(secure(16)),
         };
       });
     } catch (refusal) {
-      const hasReported = await transact(this.#ledger, (contents) => latestRound(contents, survey));
+      const hasReported = await this.#change((diary) => diary.surveys[survey.id]);
       if (hasReported && refusal instanceof HushcountError) return refusal;
       throw refusal;
     }
   }
 
-  /** This device's own part of the outbox, which other apps may share. */
-  #waiting() {
-    return transact(this.#ledger, ({ diary }) => {
-      expire(diary, now());
-      return diary.outbox.filter(
-        ({ url, body }) => url === this.#transport.url && this.#rules.maySend(body),
-      );
+  /** @param {Survey} survey @param {number} round @param {Answer} answer */
+  async #enter(survey, round, answer) {
+    let costsAgain;
+    const outcome = await this.#change((diary) => {
+      costsAgain = survey.remember && isNewVersion(diary, survey);
+      return this.#rules.enter(diary, survey, round, answer, now());
     });
+    if (costsAgain && outcome === "recorded") {
+      this.#onWarning("this survey has `remember` and a new version: each answer costs ε again");
+    }
+    return outcome;
   }
 
-  /** @param {Waiting} waiting */
-  async #deliver(waiting) {
-    const state = await this.#transport.upload(waiting);
-    if (!state) return undefined;
-    await transact(this.#ledger, ({ diary }) => {
-      diary.outbox = diary.outbox.filter(({ key }) => key !== waiting.key);
-    });
-    return state;
+  /**
+   * The report that `send` uploads in a round that takes no other, or why there is none.
+   * @param {Diary} diary @param {Survey} survey @param {number} round @returns {Waiting | Outcome}
+   */
+  #due(diary, { id, every }, round) {
+    /** @param {Outcome} outcome @param {string | null} problem */
+    const because = (outcome, problem) => {
+      this.#transport.lastError = problem;
+      return outcome;
+    };
+    const latest = latestRound(diary, id);
+    if (!every && round < latest) {
+      return because("closed", `the collector went back from round ${latest} to round ${round}`);
+    }
+    const waiting = diary.outbox.find((each) => each.survey === id && each.round === round);
+    if (!waiting) {
+      const isClosed = diary.surveys[id]?.closed.includes(round);
+      return isClosed ? because("closed", closedRound(round)) : because("already-sent", null);
+    }
+    waiting.url ??= this.#transport.url;
+    if (this.#rules.maySend(waiting)) return waiting;
+    return waiting.url === this.#transport.url
+      ? because("closed", "the report waits for another `key` option")
+      : because("pending", "the report waits for another url");
+  }
+
+  /** @param {Errand} errand */
+  async #flush(errand) {
+    await this.#change((diary) => expire(diary, now()));
+    let problem = null;
+    for (const waiting of this.#waiting ?? []) {
+      await this.#slots.ended;
+      if (!(await this.#stillWaits(waiting))) continue;
+      try {
+        const state = await this.#deliver(waiting, errand);
+        if (!state) break;
+        problem ??= this.lastError;
+      } catch (error) {
+        if (!(error instanceof Refusal)) throw error;
+        problem = error.message; // such as a round that has not begun there
+      }
+    }
+    this.#transport.lastError ??= problem;
+    return this.#waiting?.length;
+  }
+
+  /** A page that leaves gets no answer from its ledger, so this uploads what is known to be saved. */
+  #leave() {
+    if (this.#parted === this.#waiting) return [];
+    this.#parted = this.#waiting;
+    this.#slots.waitOut();
+    const due = (this.#waiting ?? []).filter((waiting) => !isExpired(waiting, now()));
+    return due.map((waiting) => this.#deliver(waiting, { attempts: 1 }).catch(() => {}));
+  }
+
+  /** Another program may have sent or discarded it. @param {Waiting} waiting */
+  #stillWaits({ key }) {
+    return this.#change((diary) => diary.outbox.some((each) => each.key === key));
+  }
+
+  /** @param {Waiting} waiting @param {Errand} errand */
+  async #deliver(waiting, errand) {
+    const isWanted = () => this.#stillWaits(waiting);
+    const drop = () => this.#change((diary) => giveUp(diary, ({ key }) => key === waiting.key));
+    try {
+      const state = await this.#transport.upload(waiting, { ...errand, isWanted });
+      if (state === "sent") await this.#change((diary) => acknowledge(diary, waiting));
+      if (state === "closed") {
+        this.#transport.lastError = closedRound(waiting.round);
+        await drop();
+      }
+      return state;
+    } catch (error) {
+      // Both clocks put its round far ahead. To keep it would repeat its key for years.
+      const isEarly = waiting.lifetime && now() < waiting.lifetime[0];
+      if (isEarly && error instanceof Refusal && error.status === 404) await drop();
+      throw error;
+    }
   }
 }

@@ -1,33 +1,70 @@
-// The part of the record that stays small: sums, recent charges, and what waits to be sent.
-// It never holds a value. The Python client follows the same rules.
+// All that a device keeps, as one small document. It never holds a value.
+import { check, DAMAGED } from "./errors.js";
 import { LENGTHS } from "./schedule.js";
 
 /** @typedef {Record<string, number>} Costs how many reports of each ε */
-/** @typedef {{url: string, survey: string, round: number, key: string, body: string, lifetime?: number[]}} Waiting */
-/** @typedef {{runs: number[][], stamps: number[], memory: Record<string, any>}} History */
+/**
+ * @typedef {object} Waiting
+ * @property {string | null} url null for a migrated report, until `send` takes it
+ * @property {string} survey
+ * @property {number} round
+ * @property {string} key
+ * @property {string} body
+ * @property {number[] | null} [lifetime]
+ */
+/**
+ * @typedef {object} History
+ * @property {string | null} [name]
+ * @property {number[][]} runs the rounds that were answered, as [first, last]
+ * @property {number[]} stamps of the last report; none if its time is unknown
+ * @property {Record<string, any>} memory reports, by the salted hash of their answer
+ * @property {string | null} last the hash of the remembered report that was sent last
+ * @property {number[]} closed the last rounds whose report left the outbox unacknowledged
+ */
 /**
  * @typedef {object} Diary
+ * @property {number} version
  * @property {string} salt
  * @property {Costs} spent
- * @property {Costs} noted the charges that stand for the record's other entries
+ * @property {Costs} undated the migrated part of `spent` that is not among the charges yet
  * @property {{epsilon: number, stamps: number[]}[]} charges
  * @property {Record<string, History>} surveys
  * @property {Waiting[]} outbox
+ * @property {string[]} adopted what was taken in from a folder named `~`
  */
 
 const MOST_STAMPS = 4;
 const KEPT_CHARGES = 256; // beyond those that still count, in case the clock that aged them was wrong
 const MOST_RUNS = 64;
+const KEPT_CLOSED = 8;
 
 /** @returns {Diary} */
 export const newDiary = () => ({
+  version: 2,
   salt: "", // drawn when it is first needed
   spent: {},
-  noted: {},
+  undated: {},
   charges: [],
   surveys: {},
   outbox: [],
+  adopted: [],
 });
+
+/** Anything that would be misread could become a fresh budget, or a second report. @param {Diary} diary */
+export function checkDiary({ spent, undated, charges, surveys, outbox }) {
+  /** @param {number[]} numbers */
+  const areNumbers = (numbers) => numbers.every(Number.isFinite);
+  const costs = [spent, undated].flatMap(Object.entries);
+  const isWhole =
+    costs.every(([epsilon, reports]) => Number(epsilon) > 0 && reports > 0) &&
+    charges.every(({ epsilon, stamps }) => epsilon > 0 && stamps.length && areNumbers(stamps)) &&
+    Object.values(surveys).every(
+      ({ runs, stamps, closed, memory, last }) =>
+        areNumbers([...runs.flat(), ...stamps, ...closed]) && (!last || last in memory),
+    ) &&
+    outbox.every(({ survey, key, body }) => surveys[survey] && key && body);
+  check(isWhole, DAMAGED);
+}
 
 /**
  * An event's stamps are what the clock read then, and whenever the event was found to lie in the
@@ -44,7 +81,7 @@ export function age(stamps, now) {
 }
 
 /** A new event is never older than the previous one, on any clock. @param {number[]} previous @param {number} now */
-const stamped = (previous, now) =>
+export const stamped = (previous, now) =>
   [now, ...previous.filter((stamp) => stamp > now)].slice(0, MOST_STAMPS);
 
 /** @param {Costs} costs @param {number} epsilon */
@@ -53,36 +90,52 @@ export function count(costs, epsilon) {
 }
 
 /** @param {Diary} diary @param {number} epsilon @param {number} now */
-export function stamp({ charges }, epsilon, now) {
+function stamp({ charges }, epsilon, now) {
   charges.push({ epsilon, stamps: stamped(charges.at(-1)?.stamps ?? [], now) });
   while (charges.length > KEPT_CHARGES && age(charges[0].stamps, now) >= LENGTHS.month)
     charges.shift();
 }
 
-/** Gives a time to the other entries' costs. One that has none counts from now. @param {Diary} diary @param {Costs} others @param {number} now */
-export function note(diary, others, now) {
-  for (const [epsilon, reports] of Object.entries(others)) {
-    for (let done = diary.noted[epsilon] ?? 0; done < reports; done++)
-      stamp(diary, Number(epsilon), now);
-    diary.noted[epsilon] = reports;
-  }
+/** @param {Diary} diary @param {number} epsilon @param {number} now */
+export function charge(diary, epsilon, now) {
+  count(diary.spent, epsilon);
+  stamp(diary, epsilon, now);
 }
 
-/** @param {Diary} diary @param {number} seconds @param {number} now */
-export function recent({ charges }, seconds, now) {
+/** A charge with no time counts from now. @param {Diary} diary @param {number} seconds @param {number} now */
+export function recent(diary, seconds, now) {
+  for (const [epsilon, reports] of Object.entries(diary.undated)) {
+    for (let done = 0; done < reports; done++) stamp(diary, Number(epsilon), now);
+  }
+  diary.undated = {};
   /** @type {Costs} */
   const costs = {};
-  for (const { epsilon, stamps } of charges) {
+  for (const { epsilon, stamps } of diary.charges) {
     if (age(stamps, now) < seconds) count(costs, epsilon);
   }
   return costs;
 }
 
-/** @param {History} history @param {number} round @param {number} now */
-export function addRound(history, round, now) {
-  history.stamps = stamped(history.stamps, now);
-  const { runs } = history;
-  runs.push([round, round]);
+/** @param {Diary} diary @param {string} id */
+export function historyOf({ surveys }, id) {
+  surveys[id] ??= { runs: [], stamps: [], memory: {}, last: null, closed: [] };
+  return surveys[id];
+}
+
+/** Whether it has no report yet, and one of its name has remembered some. @param {Diary} diary @param {{id: string, name?: string | null}} survey */
+export const isNewVersion = ({ surveys }, { id, name }) =>
+  name && !surveys[id] && Object.values(surveys).some((each) => each.name === name && each.last);
+
+/** 0 if it has no report. @param {Diary} diary @param {string} id */
+export const latestRound = ({ surveys }, id) => surveys[id]?.runs.at(-1)?.[1] ?? 0;
+
+/** @param {History} history @param {number} round */
+export const hasAnswered = ({ runs }, round) =>
+  runs.some(([first, last]) => first <= round && round <= last);
+
+/** @param {History} history @param {number} round */
+export function addRound({ runs }, round, lastRound = round) {
+  runs.push([round, lastRound]);
   runs.sort(([a], [b]) => a - b);
   // Close the smallest gap. A round in it then counts as answered, which errs on the safe side.
   while (runs.length > 1) {
@@ -90,13 +143,33 @@ export function addRound(history, round, now) {
     const least = Math.min(...gaps);
     if (least > 1 && runs.length <= MOST_RUNS) break;
     const place = gaps.indexOf(least);
-    runs[place][1] = runs.splice(place + 1, 1)[0][1];
+    const [[, last]] = runs.splice(place + 1, 1);
+    runs[place][1] = Math.max(runs[place][1], last);
   }
 }
 
-/** @param {Diary} diary @param {number} now */
-export function expire(diary, now) {
-  diary.outbox = diary.outbox.filter(
-    ({ lifetime }) => !lifetime || (lifetime[0] <= now && now < lifetime[1]),
-  );
+/** @param {History} history @param {number} round */
+export function noteClosed(history, round) {
+  history.closed = [...history.closed, round].slice(-KEPT_CLOSED);
 }
+
+/** Drops waiting reports unacknowledged, and counts them. @param {Diary} diary @param {(waiting: Waiting) => unknown} chosen */
+export function giveUp(diary, chosen) {
+  const dropped = diary.outbox.filter(chosen);
+  for (const { survey, round } of dropped) noteClosed(diary.surveys[survey], round);
+  diary.outbox = diary.outbox.filter((waiting) => !dropped.includes(waiting));
+  return dropped.length;
+}
+
+/** @param {Diary} diary @param {Waiting} sent */
+export function acknowledge(diary, { survey, round, key }) {
+  diary.outbox = diary.outbox.filter((waiting) => waiting.key !== key);
+  const history = diary.surveys[survey]; // unless the record was cleared meanwhile
+  if (history) history.closed = history.closed.filter((closed) => closed !== round);
+}
+
+/** Never for being early: the clock may be in the past. @param {Waiting} waiting @param {number} now */
+export const isExpired = ({ lifetime }, now) => lifetime && now >= lifetime[1];
+
+/** @param {Diary} diary @param {number} now */
+export const expire = (diary, now) => giveUp(diary, (waiting) => isExpired(waiting, now));

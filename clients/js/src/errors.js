@@ -1,3 +1,5 @@
+export const DAMAGED = "the ledger is damaged";
+
 export class HushcountError extends Error {
   name = "HushcountError";
 }

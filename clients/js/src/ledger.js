@@ -1,49 +1,49 @@
 // The browser's ledger. Unlike localStorage, IndexedDB is atomic across tabs.
-import { check, failure } from "./errors.js";
+import { check } from "./errors.js";
 
-/** @returns {Promise<IDBDatabase>} */
-function open() {
-  return new Promise((resolve, reject) => {
+/**
+ * Undefined if `work` aborts the transaction.
+ * @param {IDBTransactionMode} mode @param {(store: IDBObjectStore) => IDBRequest} work
+ * @returns {Promise<any>}
+ */
+async function transact(mode, work) {
+  // Checked on use, since a server that renders a page runs its imports too.
+  check(globalThis.indexedDB, 'without IndexedDB, pass a ledger: see "hushcount/node"');
+  /** @type {IDBDatabase} */
+  const database = await new Promise((resolve, reject) => {
     const opening = indexedDB.open("hushcount", 1);
     opening.onupgradeneeded = () => opening.result.createObjectStore("reports");
     opening.onsuccess = () => resolve(opening.result);
     opening.onerror = () => reject(opening.error);
   });
-}
-
-/** @param {(store: IDBObjectStore) => IDBRequest} work @returns {Promise<any>} */
-async function transact(work) {
-  const database = await open();
   try {
-    const transaction = database.transaction("reports", "readwrite", { durability: "strict" });
+    const transaction = database.transaction("reports", mode, { durability: "strict" });
     const request = work(transaction.objectStore("reports"));
     return await new Promise((resolve, reject) => {
       transaction.oncomplete = () => resolve(request.result);
-      transaction.onabort = () => reject(transaction.error);
+      transaction.onabort = () => {
+        const { error } = transaction;
+        if (error) reject(error);
+        else resolve(undefined);
+      };
     });
   } finally {
     database.close();
   }
 }
 
-/** @returns {import("../index.js").Ledger} */
-export function browserLedger() {
-  try {
-    check(globalThis.indexedDB, 'without IndexedDB, pass a ledger: see "hushcount/node"');
-  } catch (error) {
-    throw failure("this page may not use IndexedDB", error);
-  }
-  return {
-    read: () => transact((store) => store.getAll()),
-    async add(index, entry) {
-      try {
-        await transact((store) => store.add(entry, index));
-        return true;
-      } catch (error) {
-        if (error instanceof DOMException && error.name === "ConstraintError") return false;
-        throw error;
-      }
-    },
-    replace: (index, entry) => transact((store) => store.put(entry, index)),
-  };
-}
+/** @type {import("../index.js").Ledger} */
+export const browserLedger = {
+  read: () => transact("readonly", (store) => store.getAll()),
+  async add(index, entry) {
+    const added = await transact("readwrite", (store) => {
+      // This runs first. A place that was freed is still taken, as the entries after it show.
+      const later = store.count(IDBKeyRange.lowerBound(index));
+      later.onsuccess = () => later.result && store.transaction.abort();
+      return store.add(entry, index);
+    });
+    return added === index;
+  },
+  replace: (index, entry) => transact("readwrite", (store) => store.put(entry, index)),
+  remove: (index) => transact("readwrite", (store) => store.delete(index)),
+};

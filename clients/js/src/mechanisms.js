@@ -36,6 +36,11 @@ export function bitsOf(outputs) {
   };
 }
 
+/** @typedef {(a: number, b: number) => number} Operation */
+
+/** a·b modulo m, all up to 2^29. b is split, so that no product passes 2^53. @type {(a: number, b: number, m: number) => number} */
+const product = (a, b, m) => (((a * (b >> 15)) % m) * 2 ** 15 + a * (b & 32767)) % m;
+
 /** GF(q). @param {number} q @param {number[]} polynomial */
 function field(q, polynomial) {
   let p = 2;
@@ -48,38 +53,34 @@ function field(q, polynomial) {
   valid(polynomial?.length === e + 1 && polynomial[e] === 1, "polynomial");
   for (const c of polynomial) whole("a coefficient", c, 0, p - 1);
 
+  // An element's digits in base p are a polynomial in x. No arrays are made, as they are slow.
+  const tail = undigits(polynomial, p) - q;
   /** a + c·b, for c in GF(p). @type {(a: number, b: number, c?: number) => number} */
-  const add = (a, b, c = 1) => {
-    const others = digits(b, p, e);
-    return undigits(
-      digits(a, p, e).map((x, i) => (x + c * others[i]) % p),
-      p,
-    );
+  const add = (a, b, c = 1) =>
+    b ? ((a + product(b, c, p)) % p) + p * add(Math.floor(a / p), Math.floor(b / p), c) : a;
+  /** @type {Operation} */
+  const multiply = (a, b) => {
+    if (e === 1 || !b) return product(a, b, q);
+    const shifted = multiply(a, Math.floor(b / p)) * p;
+    // The digit that is shifted out stands for that many of -tail.
+    return add(add(shifted % q, tail, p - Math.floor(shifted / q)), a, b % p);
   };
-  const tail = undigits(polynomial.slice(0, e), p);
-  /** @type {(a: number, b: number) => number} */
-  const multiply = (a, b) =>
-    e === 1
-      ? Number((BigInt(a) * BigInt(b)) % BigInt(q))
-      : digits(b, p, e).reduceRight(
-          (sum, c) => add(add((sum * p) % q, tail, p - Math.floor((sum * p) / q)), a, c),
-          0,
-        );
-  /** @type {(a: number, n: number) => number} */
+  /** @type {Operation} */
   const power = (a, n) => (n ? multiply(power(multiply(a, a), n >> 1), n & 1 ? a : 1) : 1);
   // Checked now, for every element: a failure that depended on the item would leak it.
   for (let a = 1; e > 1 && a < q; a++) valid(power(a, q - 1) === 1, "polynomial");
-  /** -a/b. @type {(a: number, b: number) => number} */
-  const solve = (a, b) => multiply(multiply(a, p - 1), power(b, q - 2));
-  /** @type {(u: number[], v: number[]) => number} */
-  const dot = (u, v) => u.reduce((sum, x, i) => add(sum, multiply(x, v[i])), 0);
-  return { dot, solve };
+  /** The negated dot product of two vectors, each given as the number with those digits. @type {Operation} */
+  const minusDot = (u, v) =>
+    u && add(minusDot(Math.floor(u / q), Math.floor(v / q)), multiply(u % q, v % q), p - 1);
+  /** @type {Operation} */
+  const divide = (a, b) => multiply(a, power(b, q - 2));
+  return { minusDot, divide };
 }
 
 /** From an item's number in its block to its place. @param {any} described @param {number} places */
 function spreader({ spread = 1 }, places) {
-  const multiplier = BigInt(whole("spread", spread, 1, places - 1));
-  return (/** @type {number} */ number) => Number((BigInt(number) * multiplier) % BigInt(places));
+  whole("spread", spread, 1, places - 1);
+  return (/** @type {number} */ number) => product(number, spread, places);
 }
 
 /** @type {(described: any, k: number) => Mechanism} */
@@ -93,7 +94,7 @@ function projective(described, k) {
   const size = (m) => undigits(Array(m).fill(1), q);
   const [b, s] = [size(t), size(t - 1)];
   valid(k <= h * b && h * b <= MAX_COUNTERS, "space");
-  const { dot, solve } = field(q, described.polynomial);
+  const { minusDot, divide } = field(q, described.polynomial);
   const placeOf = spreader(described, b);
 
   /** A point's entries, last first. @type {(point: number, length: number) => number[]} */
@@ -111,7 +112,7 @@ function projective(described, k) {
       const u = vector(below(random, s), t - 1);
       const place = v.findIndex(Boolean);
       u.splice(place, 0, 0);
-      u[place] = solve(dot(u, v), v[place]);
+      u[place] = divide(minusDot(undigits(u, q), undigits(v, q)), v[place]);
       const m = u.findLastIndex(Boolean);
       return (item % h) * b + size(m) + undigits(u.slice(0, m), q);
     },
@@ -127,10 +128,10 @@ export function linearHash(described, k) {
   const vectors = undigits([...Array(t).fill(0), 1], q);
   valid(k <= vectors && vectors <= MAX_COUNTERS, "space");
   check(Number.isSafeInteger(q * vectors), "this client cannot send reports past 2^53");
-  const { dot, solve } = field(q, described.polynomial);
+  const { minusDot } = field(q, described.polynomial);
   const placeOf = spreader(described, vectors);
   /** @type {First} */
-  const first = (item, a) => solve(dot(digits(a, q, t), digits(placeOf(item), q, t)), 1);
+  const first = (item, a) => minusDot(a, placeOf(item));
   return {
     first,
     favoured: vectors,

@@ -18,6 +18,7 @@ import { grid, viewed } from "./views.js";
  * @property {(value: any) => any} [settle] a device's value, with what is unusable made missing
  * @property {boolean} [hasOther]
  * @property {boolean} [silenceLeaks]
+ * @property {boolean} [hasNumber]
  */
 /** @typedef {(domain: any, described: any, privately: Privately, id: string) => Question} Kind */
 
@@ -68,6 +69,7 @@ const numbers = (domain, described, privately) => {
   const column = binned(domain);
   return {
     ...grid([column], described, privately),
+    hasNumber: true,
     settle: column.settle,
     meaning: (value) => [column.item(value)],
   };
@@ -90,6 +92,7 @@ const mean = (domain, described, privately) => {
   }
   return {
     ...viewed(described, privately, itemsOf, itemIn),
+    hasNumber: true,
     settle,
     meaning: (value) => item(value) ?? -1,
   };
@@ -112,6 +115,7 @@ const questions = (domain, described, privately) => {
     ...grid(columns, described, privately),
     hasOther: columns.some((column) => column.hasOther),
     silenceLeaks: columns.some((column) => column.silenceLeaks),
+    hasNumber: asked.some(({ type }) => type === "numbers"),
     settle: (value) =>
       new Map(asked.map(({ name }, c) => [name, columns[c].settle(answerTo(value, name))])),
     meaning(value) {

@@ -1,166 +1,107 @@
-// A device's view of its ledger, whoever wrote that: entries are checked, and errors are ours.
-import { total } from "./budget.js";
-import { count, newDiary } from "./diary.js";
-import { check, failure, HushcountError } from "./errors.js";
+// The diary in a ledger, whoever wrote that. Every change is a compare-and-swap.
+//
+// A ledger is a list. First come the entries of version 1, if any. Then comes a fence, which makes
+// older clients refuse the ledger, and then the diary's revisions, of which the last one counts.
+// `add` fails if its place is taken, so of all who read one revision, only one saves the next.
+import { checkDiary } from "./diary.js";
+import { check, DAMAGED, failure, HushcountError } from "./errors.js";
+import { migrate } from "./migration.js";
 import { sleep } from "./time.js";
 
 /** @import { Entry, Ledger } from "../index.js" */
 /** @import { Diary } from "./diary.js" */
 
-export const DAMAGED = "the ledger is damaged";
-const DIARY = "diary";
+// What an entry of version 2 is, in its field `survey`. Its `round` is its place in the list.
+const FENCE = "fence";
+export const REVISION = "revision";
+const EMPTIED = "emptied";
 const MOST_STALLS = 10;
 
-/** Anything that would be misread could become a fresh budget. @param {Entry} entry */
-export function checkEntry(entry) {
-  check(typeof entry?.version === "number", `${DAMAGED}: an entry has no version`);
-  check(entry.version === 1, "the ledger has a newer version; upgrade this client");
-  check(entry.epsilon > 0 && entry.epsilon < Infinity, `${DAMAGED}: an entry has no ε`);
-  check(entry.survey && Number.isInteger(entry.round), `${DAMAGED}: an entry has no round`);
-  if (entry.state === "pending") {
-    check(entry.key && entry.body, `${DAMAGED}: a pending entry has no report`);
-  }
-}
+/** With the fields of version 1, which an app's table may require. @returns {Entry} */
+export const entryOf = (/** @type {string} */ kind, /** @type {number} */ place, body = "") => ({
+  version: 2,
+  survey: kind,
+  round: place,
+  epsilon: 0,
+  key: `${place}`,
+  body,
+  state: "sent",
+});
 
-/** The calls of this program wait for each other. @type {Promise<unknown>} */
-let queue = Promise.resolve();
-
-/** @template T @param {Ledger} ledger @param {() => Promise<T>} work @returns {Promise<T>} */
-function alone(ledger, work) {
-  const locks = globalThis.navigator?.locks;
-  const shared = () => ledger.exclusive?.(work) ?? locks?.request("hushcount", work) ?? work();
-  const done = queue.then(shared);
-  queue = done.catch(() => {});
-  return done;
-}
-
-/** @template T @param {string} action @param {() => Promise<T>} work */
-async function attempt(action, work) {
+/** @param {Entry[]} entries @returns {Diary} */
+export function diaryIn(entries) {
+  const last = entries.at(-1);
   try {
-    return await work();
+    const older = entries.filter(({ survey }) => survey !== FENCE);
+    check(
+      older.every(({ survey }) => survey),
+      DAMAGED,
+    );
+    const diary = last?.survey === REVISION ? JSON.parse(last.body) : migrate(older);
+    check(
+      diary.version === 2 && !(last && last.version > 2),
+      "the ledger has a newer version; upgrade this client",
+    );
+    checkDiary(diary);
+    return diary;
   } catch (error) {
-    throw failure(`cannot ${action} the device's ledger`, error);
+    throw failure(DAMAGED, error);
   }
 }
 
-/** @param {string} body @returns {Diary} */
-function parseDiary(body) {
-  try {
-    const diary = JSON.parse(body);
-    const costs = [
-      ...Object.keys(diary.spent),
-      ...diary.charges.map((/** @type {any} */ c) => c.epsilon),
-    ];
-    const counts = Object.values(diary.spent);
-    const isWhole = diary.noted && diary.surveys && diary.outbox.length >= 0;
-    if (isWhole && costs.every((cost) => cost > 0) && counts.every((n) => n > 0)) return diary;
-  } catch {
-    // refused below
+/** @param {Ledger} ledger @param {Entry[]} entries */
+async function dropRevisions(ledger, entries) {
+  for (const { survey, round: place } of entries) {
+    if (survey !== REVISION) continue;
+    await (ledger.remove ? ledger.remove(place) : ledger.replace(place, entryOf(EMPTIED, place)));
   }
-  throw new HushcountError(`${DAMAGED}: its diary cannot be read`);
 }
 
-/** The ledger as it was read. Its diary is one entry, which costs all that it has spent. */
-export class Contents {
-  #ledger;
-  #place;
-  #stored;
-
-  /** @param {Ledger} ledger @param {Entry[]} entries */
-  constructor(ledger, entries) {
-    check(Array.isArray(entries), `${DAMAGED}: it is not a list`);
-    for (const entry of entries) checkEntry(entry);
-    this.#ledger = ledger;
-    this.entries = [...entries];
-    this.#place = entries.findIndex((entry) => entry.survey === DIARY);
-    this.diary = this.#place < 0 ? newDiary() : parseDiary(entries[this.#place].body);
-    this.#stored = JSON.stringify(this.diary);
-  }
-
-  /** Those of the entries, without the diary's. */
-  get costs() {
-    /** @type {import("./diary.js").Costs} */
-    const costs = {};
-    for (const entry of this.entries) {
-      if (entry.survey !== DIARY) count(costs, Number(entry.epsilon));
+/** @template T @param {Ledger} ledger @param {(diary: Diary) => T | Promise<T>} step */
+async function applyStep(ledger, step) {
+  let lastPlace = -1;
+  for (let stalls = 0; stalls < MOST_STALLS; ) {
+    const entries = await ledger.read();
+    const last = entries.at(-1);
+    const isFenced = last?.version === 2;
+    const place = isFenced ? Number(last.round) + 1 : entries.length;
+    // If the list does not grow between tries, it has a gap.
+    if (place === lastPlace) {
+      stalls++;
+      await sleep(0.1);
     }
-    return costs;
-  }
+    lastPlace = place;
+    if (last?.survey === EMPTIED) continue; // it was read while another program wrote
 
-  /** @param {Entry} entry */
-  async add(entry) {
-    const index = this.entries.length;
-    if (!(await attempt("write", () => this.#ledger.add(index, entry)))) throw new Overtaken(index);
-    this.entries.push(entry);
-    return { index, entry };
+    const diary = diaryIn(entries);
+    const before = JSON.stringify(diary);
+    const result = await step(diary);
+    const body = JSON.stringify(diary);
+    if (body === before) return { result, diary };
+    if (!isFenced) {
+      // Then read again, for what an older client saved until the fence stood.
+      await ledger.add(place, entryOf(FENCE, place));
+    } else if (await ledger.add(place, entryOf(REVISION, place, body))) {
+      await dropRevisions(ledger, entries).catch(() => {}); // the next change tries again
+      return { result, diary };
+    }
   }
-
-  /** @param {Saved} saved @param {Partial<Entry>} changes */
-  async update(saved, changes) {
-    saved.entry = { ...saved.entry, ...changes };
-    await attempt("write", () => this.#ledger.replace(saved.index, saved.entry));
-  }
-
-  async reread() {
-    return new Contents(this.#ledger, await attempt("read", () => this.#ledger.read()));
-  }
-
-  async save() {
-    const body = JSON.stringify(this.diary);
-    if (body === this.#stored) return;
-    const epsilon = total([this.diary.spent]) || 1e-20;
-    /** @type {Entry} */
-    const entry = { version: 1, survey: DIARY, round: 0, epsilon, key: DIARY, body, state: "sent" };
-    await (this.#place < 0 ? this.add(entry) : this.update({ index: this.#place, entry }, {}));
-  }
+  throw new HushcountError(`${DAMAGED}: an entry is missing`);
 }
 
-/** Another program saved an entry first. */
-class Overtaken {
-  /** @param {number} index */
-  constructor(index) {
-    this.index = index;
-  }
-}
+/** One program's calls take turns, which keeps their order. @type {WeakMap<Ledger, Promise<unknown>>} */
+const queues = new WeakMap();
 
 /**
- * Runs `work` on the ledger's contents, alone, and saves what it changes in the diary.
- * @template T @param {Ledger} ledger @param {(contents: Contents) => T | Promise<T>} work
- * @returns {Promise<T>}
+ * Runs `step` on the diary and saves what it changes. If another program saved first, it runs again.
+ * @template T @param {Ledger} ledger @param {(diary: Diary) => T | Promise<T>} step
+ * @returns {Promise<{result: T, diary: Diary}>}
  */
-export function transact(ledger, work) {
-  async function tryAgainAndAgain() {
-    let taken = -1;
-    for (let stalls = 0; stalls < MOST_STALLS; ) {
-      const contents = await new Contents(ledger, []).reread();
-      try {
-        const result = await work(contents);
-        await contents.save();
-        return result;
-      } catch (error) {
-        if (!(error instanceof Overtaken)) throw error;
-        // If the list does not grow, it has a gap.
-        if (error.index === taken) {
-          stalls++;
-          await sleep(0.1);
-        }
-        taken = error.index;
-      }
-    }
-    throw new HushcountError(`${DAMAGED}: an entry is missing`);
-  }
-  return attempt("lock", () => alone(ledger, tryAgainAndAgain));
-}
-
-/** @typedef {{index: number, entry: Entry}} Saved */
-
-/** The report of a survey's latest round. @param {Entry[]} entries @param {string} surveyId */
-export function findLatest(entries, surveyId) {
-  /** @type {Saved | undefined} */
-  let latest;
-  for (const [index, entry] of entries.entries()) {
-    if (entry.survey !== surveyId) continue;
-    if (!latest || entry.round > latest.entry.round) latest = { index, entry };
-  }
-  return latest;
+export function transact(ledger, step) {
+  const work = () => applyStep(ledger, step);
+  const done = Promise.resolve(queues.get(ledger)).then(() => ledger.exclusive?.(work) ?? work());
+  queues.set(ledger, Promise.allSettled([done]));
+  return done.catch((error) => {
+    throw failure("cannot use the device's ledger", error);
+  });
 }

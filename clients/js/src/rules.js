@@ -1,24 +1,26 @@
-// Whether a report may be made, and saving it. Each call runs within one transaction of the ledger.
-// A survey with `every` or `remember` is kept in the diary. Any other has an entry a round.
+// Whether a report may be made, for every kind of survey. The Python client follows the same rules.
 import { fits } from "./budget.js";
-import { addRound, age, count, expire, note, recent, stamp } from "./diary.js";
-import { check, HushcountError } from "./errors.js";
-import { waited } from "./interval.js";
+import {
+  addRound,
+  age,
+  charge,
+  expire,
+  giveUp,
+  hasAnswered,
+  historyOf,
+  latestRound,
+  recent,
+  stamped,
+} from "./diary.js";
+import { HushcountError } from "./errors.js";
 import { hex, secure } from "./randomness.js";
-import { findLatest } from "./record.js";
 import { LENGTHS, lifetime } from "./schedule.js";
 import { seal } from "./sealing.js";
 import { sha256 } from "./survey.js";
-import { now } from "./time.js";
 
-/** @import { Entry, Outcome, Recorded, Report, Survey } from "../index.js" */
-/** @import { Contents, Saved } from "./record.js" */
-/** @typedef {{report: Report, meaning: string} | HushcountError} Answer */
-
-/** 0 if it has no report. @param {Contents} contents @param {Survey} survey */
-export function latestRound({ diary, entries }, { id }) {
-  return diary.surveys[id]?.runs.at(-1)?.[1] ?? findLatest(entries, id)?.entry.round ?? 0;
-}
+/** @import { Recorded, Report, Survey } from "../index.js" */
+/** @import { Diary, Waiting } from "./diary.js" */
+/** @typedef {{report: Report, meaning: string, key: string} | HushcountError} Answer */
 
 export class Rules {
   /** @param {{url: string, budget: number, per?: string, minInterval: number, key?: string}} settings */
@@ -26,108 +28,72 @@ export class Rules {
     this.settings = settings;
   }
 
+  /**
+   * Other apps may share the outbox. And a device with a key sends no plain report, even one that
+   * it saved before it had the key.
+   * @param {Waiting} waiting
+   */
+  maySend({ url, body }) {
+    const isSealed = body.includes("sealed");
+    return url === this.settings.url && isSealed === (this.settings.key !== undefined);
+  }
+
+  /**
+   * Puts the round's report in the outbox, if it may have one.
+   * @param {Diary} diary @param {Survey} survey @param {number} round @param {Answer} answer
+   * @param {number} now @returns {Promise<Recorded>}
+   */
+  async enter(diary, survey, round, answer, now) {
+    const { id, epsilon, every } = survey;
+    const { url, budget, per, minInterval } = this.settings;
+    expire(diary, now);
+    if (!every) {
+      if (round < latestRound(diary, id)) return "already-recorded"; // a device never goes back
+      // If an earlier round were announced again, its key would identify this device.
+      giveUp(diary, (waiting) => waiting.survey === id && waiting.round < round);
+    }
+    const before = diary.surveys[id];
+    if (before && hasAnswered(before, round)) return "already-recorded";
+    if (before && minInterval) {
+      before.stamps[0] ??= now; // if the last report's time is unknown
+      if (age(before.stamps, now) < minInterval) return "too-soon";
+    }
+    const counted = per ? recent(diary, LENGTHS[per], now) : diary.spent;
+    const isAffordable = fits(counted, epsilon, budget);
+    // Decided without the value: a silence for new answers alone would show when it changed.
+    if (!isAffordable && !before?.last) return "budget-spent";
+    if (answer instanceof HushcountError) throw answer;
+
+    const history = historyOf(diary, id);
+    let { report } = answer;
+    let isNew = true;
+    if (survey.remember) {
+      diary.salt ||= hex(secure(16));
+      const hash = (await sha256(`${diary.salt} ${id} ${answer.meaning}`)).slice(0, 32);
+      isNew = isAffordable && !(hash in history.memory);
+      if (isNew) history.memory[hash] = report;
+      if (hash in history.memory) history.last = hash;
+      report = history.memory[String(history.last)];
+    }
+    if (isNew) charge(diary, epsilon, now);
+    history.name = survey.name;
+    history.stamps = stamped(history.stamps, now);
+    addRound(history, round);
+    diary.outbox.push({
+      url,
+      survey: id,
+      round,
+      key: answer.key,
+      body: await this.#body(survey, round, report),
+      lifetime: every ? lifetime(every, round) : null,
+    });
+    return "recorded";
+  }
+
   /** @param {Survey} survey @param {number} round @param {Report} report */
   async #body(survey, round, report) {
     const { key } = this.settings;
     if (key === undefined) return JSON.stringify({ reports: [report] });
     return JSON.stringify({ sealed: await seal(key, survey.id, round, survey.bits(report)) });
-  }
-
-  /** A device with a key sends no plain report, even one saved before it had the key. @param {string} body */
-  maySend(body) {
-    return body.includes("sealed") === (this.settings.key !== undefined);
-  }
-
-  /** @param {Contents} contents @param {number} epsilon */
-  #allows({ diary, costs }, epsilon) {
-    const { budget, per } = this.settings;
-    if (per) note(diary, costs, now());
-    const counted = per ? [recent(diary, LENGTHS[per], now())] : [costs, diary.spent];
-    return fits([...counted, { [epsilon]: 1 }], budget);
-  }
-
-  /**
-   * @param {Contents} contents @param {Survey} survey @param {number} round @param {Answer} answer
-   * @returns {Promise<Recorded>}
-   */
-  async enterDiary(contents, survey, round, answer) {
-    const { diary } = contents;
-    const { id, epsilon, every } = survey;
-    expire(diary, now());
-    diary.surveys[id] ??= { runs: [], stamps: [], memory: {} };
-    const history = diary.surveys[id];
-    if (history.runs.some(([first, last]) => first <= round && round <= last))
-      return "already-recorded";
-    if (history.stamps.length && age(history.stamps, now()) < this.settings.minInterval)
-      return "too-soon";
-    if (answer instanceof HushcountError) throw answer;
-
-    diary.salt ||= hex(secure(16));
-    const fingerprint = (await sha256(`${diary.salt} ${id} ${answer.meaning}`)).slice(0, 32);
-    const isKnown = fingerprint in history.memory;
-    if (!isKnown && !this.#allows(contents, epsilon)) return "budget-spent";
-    const report = isKnown ? history.memory[fingerprint] : answer.report;
-    const body = await this.#body(survey, round, report);
-    if (!isKnown) {
-      count(diary.spent, epsilon);
-      stamp(diary, epsilon, now());
-    }
-    if (survey.remember) history.memory[fingerprint] = report;
-    addRound(history, round, now());
-    const waiting = { url: this.settings.url, survey: id, round, key: hex(secure(16)), body };
-    diary.outbox.push(every ? { ...waiting, lifetime: lifetime(every, round) } : waiting);
-    return "recorded";
-  }
-
-  /**
-   * The report to upload, saved now or before; or why there is none.
-   * @param {Contents} contents @param {Survey} survey @param {number} round @param {Answer} answer
-   * @returns {Promise<Saved | Outcome>}
-   */
-  async enterRound(contents, survey, round, answer) {
-    const latest = findLatest(contents.entries, survey.id);
-    if (latest?.entry.round === round) {
-      const { state, body } = latest.entry;
-      if (state === "pending" && this.maySend(body)) return latest;
-      return state === "sent" ? "already-sent" : "closed";
-    }
-    // For good: if its round were announced again, its key would identify this device.
-    if (latest?.entry.state === "pending") await contents.update(latest, { state: "closed" });
-    if (!this.#allows(contents, survey.epsilon)) return "budget-spent";
-    if (latest && (await this.#tooSoon(contents, latest))) return "too-soon";
-    if (answer instanceof HushcountError) throw answer;
-
-    const { id, epsilon } = survey;
-    const body = await this.#body(survey, round, answer.report);
-    /** @type {Entry} */
-    const entry = {
-      version: 1,
-      survey: id,
-      round,
-      epsilon,
-      key: hex(secure(16)),
-      body,
-      state: "pending",
-    };
-    if (this.settings.minInterval) entry.made = now();
-    const saved = await contents.add(entry);
-    if (this.settings.per) note(contents.diary, contents.costs, now());
-    return saved;
-  }
-
-  /** @param {Contents} contents @param {Saved} latest */
-  async #tooSoon(contents, latest) {
-    const { minInterval } = this.settings;
-    if (!minInterval) return false;
-    const seconds = waited(latest.entry, now());
-    if (seconds !== undefined) return seconds < minInterval;
-    await contents.update(latest, { doubted: now() });
-    // A ledger that drops the times would start the wait again at every call.
-    const { entries } = await contents.reread();
-    check(
-      typeof entries[latest.index].doubted === "number",
-      "minInterval needs a ledger that keeps `made` and `doubted`",
-    );
-    return true;
   }
 }

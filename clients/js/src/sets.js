@@ -16,8 +16,16 @@ export const distinct = (numbers) => [...new Set(numbers)].sort((a, b) => a - b)
 export function keptItems(given, most, random) {
   const items = [...given];
   if (items.length <= most) return items;
+  // Each slot takes four bytes or more, and one call for them all is far quicker.
+  const bytes = random(4 * most);
+  let used = 0;
+  /** @param {number} size */
+  const next = (size) => {
+    used += size;
+    return used > bytes.length ? random(size) : bytes.subarray(used - size, used);
+  };
   for (let slot = 0; slot < most; slot++) {
-    const other = slot + below(random, items.length - slot);
+    const other = slot + below(next, items.length - slot);
     [items[slot], items[other]] = [items[other], items[slot]];
   }
   return distinct(items.slice(0, most));

@@ -31,19 +31,21 @@ export async function sha256(text) {
   }
 }
 
-/** @param {string} text */
-function parse(text) {
+/** An object is copied, so that a later change to it changes nothing. @param {any} file */
+function parse(file) {
   try {
-    return JSON.parse(text.replace(/^\ufeff/, ""));
+    // `import()` of a JSON file gives a module, with the content as its default.
+    const text = typeof file === "string" ? file : JSON.stringify(file?.default ?? file);
+    return JSON.parse(`${text}`.replace(/^\ufeff/, ""));
   } catch (error) {
     throw failure("the survey is not valid JSON", error);
   }
 }
 
 /** @type {typeof import("../index.js").loadSurvey} */
-export async function loadSurvey(text, maxEpsilon) {
+export async function loadSurvey(file, maxEpsilon) {
   check(maxEpsilon > 0, "maxEpsilon must be a positive number");
-  const content = parse(text);
+  const content = parse(file);
   check(
     content?.format === "hushcount-survey" && content.domain && content.mechanism,
     "this is not a survey file",
@@ -65,6 +67,7 @@ export async function loadSurvey(text, maxEpsilon) {
   checkPeriod("every", content.every);
   return {
     id,
+    name: content.name,
     epsilon,
     every: content.every,
     remember: content.remember === true,
@@ -73,6 +76,7 @@ export async function loadSurvey(text, maxEpsilon) {
     silenceLeaks: false,
     settle: (/** @type {any} */ value) => value,
     ...traits,
-    randomize: (value, random = secure) => report(random, traits.meaning(value)),
+    randomize: (/** @type {any} */ value, random = secure, meaning = traits.meaning(value)) =>
+      report(random, meaning),
   };
 }

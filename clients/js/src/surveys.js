@@ -5,9 +5,6 @@ import { loadSurvey } from "./survey.js";
 /** @import { Copies, Survey } from "../index.js" */
 /** @import { Transport } from "./transport.js" */
 
-const SILENCE =
-  "this survey has no `other` item: a device with an unlisted value stays silent, which gives that away";
-
 /**
  * Keeps the text alone. The HTTP cache would keep the collector's headers too, and send them back.
  * @param {string} url @returns {Copies}
@@ -49,9 +46,8 @@ export class Surveys {
   async get(id) {
     check(typeof id === "string" && /^[0-9a-f]{64}$/.test(id), "a survey's id is 64 hex digits");
     if (!this.#checked.has(id)) {
-      const survey = (await this.#fromCopy(id)) ?? (await this.#download(id));
-      if (!survey) return undefined;
-      this.accept(survey);
+      const survey = await this.#find(id);
+      if (survey) this.accept(survey);
     }
     return this.#checked.get(id);
   }
@@ -60,37 +56,38 @@ export class Surveys {
   accept(survey) {
     if (this.#checked.has(survey.id)) return;
     survey.checkCeiling(this.#ceiling);
-    if (survey.silenceLeaks) this.#onWarning(SILENCE);
+    if (survey.silenceLeaks) {
+      this.#onWarning(
+        "this survey has no `other` item: a device with an unlisted value stays silent, which gives that away",
+      );
+    }
+    if (survey.remember && survey.hasNumber) {
+      this.#onWarning("this survey has `remember` and a number: each new number costs ε again");
+    }
     this.#checked.set(survey.id, survey);
   }
 
   /** An id is a digest, so a copy never goes stale. @param {string} id */
-  async #fromCopy(id) {
+  async #find(id) {
+    /** @param {string | undefined} text */
+    const load = async (text) => {
+      const survey = await loadSurvey(text ?? "", this.#ceiling);
+      check(survey.id === id, "the collector sent another survey");
+      return survey;
+    };
     try {
-      const text = await this.#copies.read(id);
-      return text ? await this.#load(id, text) : undefined;
+      return await load(await this.#copies.read(id));
     } catch {
-      return undefined;
+      // The copy is missing or damaged.
     }
-  }
-
-  /** @param {string} id */
-  async #download(id) {
     const text = await this.#transport.survey(id);
-    if (text === undefined) return undefined;
-    const survey = await this.#load(id, text);
+    if (!text) return undefined;
+    const survey = await load(text);
     try {
       await this.#copies.save(id, text);
     } catch {
       // Without a copy, the next Device downloads it again.
     }
-    return survey;
-  }
-
-  /** @param {string} id @param {string} text */
-  async #load(id, text) {
-    const survey = await loadSurvey(text, this.#ceiling);
-    check(survey.id === id, "the collector sent another survey");
     return survey;
   }
 }

@@ -3,13 +3,17 @@
 export const MAX_BYTES = 4096;
 const LONGEST = 2 ** 16; // even to trim a longer text could outlast a report's time slot
 const LARGEST = 2n ** 4095n;
+const TEXT_TYPES = ["string", "number", "bigint", "boolean"];
 const BLANK = /[\p{White_Space}\ufeff]/u;
 
 /** @param {string} text */
 export const encode = (text) => new TextEncoder().encode(text);
 
 /** Checks the length first, so that a huge text is never read. @param {string} text */
-export const tooLong = (text) => text.length > MAX_BYTES || encode(text).length > MAX_BYTES;
+export function tooLong(text) {
+  if (3 * text.length <= MAX_BYTES) return false; // a unit of UTF-16 takes three bytes at most
+  return text.length > MAX_BYTES || encode(text).length > MAX_BYTES;
+}
 
 /** By hand: a pattern for trailing blanks takes quadratic time on inner ones. @param {string} text */
 export function trim(text) {
@@ -31,7 +35,7 @@ export function loose(text) {
 
 /** Whether a value stands for a text. @param {unknown} value */
 export function hasText(value) {
-  return ["string", "number", "bigint", "boolean"].includes(typeof value) && !Number.isNaN(value);
+  return TEXT_TYPES.includes(typeof value) && !Number.isNaN(value);
 }
 
 /** A value's normal text, unless it is too long to be a label. @param {unknown} value */
@@ -40,5 +44,5 @@ export function shortText(value) {
   if (typeof value === "bigint" && (value >= LARGEST || value <= -LARGEST)) return undefined;
   const text = trim(String(value));
   // Checked first, since normalising takes quadratic time on a run of accents.
-  return tooLong(text) ? undefined : normal(text);
+  return tooLong(text) ? undefined : text.normalize("NFC");
 }

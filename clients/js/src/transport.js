@@ -3,27 +3,64 @@
 // A proxy or a captive portal can answer in the collector's place, with any status. So an answer
 // counts only if its body is what the collector sends.
 import { check, failure, HushcountError, reason, whole } from "./errors.js";
-import { sleep } from "./time.js";
+import { elapsed, milliseconds, now, sleep } from "./time.js";
 
 /** @typedef {{status: number, text: string, fields: any}} Answer */
+/** @typedef {{url: string, method: string, headers: Record<string, string>, body?: string, milliseconds: number}} Request */
+/** @typedef {{status: number, text: string, headers: Record<string, any>}} Reply */
+/**
+ * @typedef {object} Errand what bounds a request
+ * @property {number} [deadline] on the clock of `elapsed`
+ * @property {boolean} [isBackground] if so, it keeps no program alive
+ * @property {number} [attempts]
+ * @property {() => Promise<boolean>} [isWanted] asked before each further try
+ */
 
 const LONGEST_WAIT = 60;
-const LONGEST_TIMER = 2 ** 31 - 1; // milliseconds; a longer one fires at once
+const KEPT_ALIVE = 2 ** 13; // bytes of a body; a page has 64 kB for all requests that outlive it
 const CREATED = 201;
 const CLOSED = 409;
 const BAD_URL = "the collector's url must start with https:// or http://, or be a page's path";
 
 /** The collector answered, and the same request would fail again now. */
-export class Refusal extends HushcountError {}
-
-/** @param {Answer} answer */
-function isSurvey({ status, fields }) {
-  return status !== CLOSED && fields?.format === "hushcount-survey";
+export class Refusal extends HushcountError {
+  /** @type {number | undefined} */
+  status;
 }
 
-/** @param {Answer} answer */
-function isRound({ status, fields }) {
-  return status !== CLOSED && fields?.round !== undefined;
+/**
+ * Node's entry points put their own way to make a request here. It gives undefined where fetch will do.
+ * @type {{exchange?: (request: Request, errand: Errand) => Promise<Reply> | undefined}}
+ */
+export const platform = {};
+
+/** @param {Request} request @returns {Promise<Reply>} */
+async function byFetch({ url, method, headers, body, milliseconds }) {
+  const response = await fetch(url, {
+    method,
+    headers,
+    body,
+    keepalive: body !== undefined && body.length < KEPT_ALIVE,
+    credentials: "omit",
+    referrerPolicy: "no-referrer",
+    // A redirect's address could carry a tag, and so could a cached answer's ETag or date.
+    redirect: "manual",
+    cache: "no-store",
+    signal: AbortSignal.timeout(milliseconds),
+  });
+  return {
+    status: response.type === "opaqueredirect" ? 302 : response.status,
+    headers: Object.fromEntries(response.headers),
+    text: await response.text(),
+  };
+}
+
+/** In seconds. A date is by the server's clock, if the answer shows that. @param {Reply["headers"]} headers */
+function retryAfter({ "retry-after": asked, date }) {
+  /** HTTP's oldest form of a date names no zone. @param {string} [text] */
+  const timeOf = (text) => Date.parse(`${text?.replace(" GMT", "")} GMT`) / 1000;
+  const seconds = Number(asked) || timeOf(asked) - (timeOf(date) || now());
+  return Math.min(Math.max(seconds || 0, 0), LONGEST_WAIT);
 }
 
 /** @param {Answer} answer */
@@ -43,13 +80,15 @@ function parse(text) {
   }
 }
 
-/** Resolved once, since a page's address can change. @param {string} url */
+/** Resolved once, since a page's address can change. A path stays one if there is no page. @param {string} url */
 function absolute(url) {
   // A bare "counts.example.org" is a forgotten scheme, not a path.
   check(/^(https?:\/\/|\.{0,2}\/)/.test(url), BAD_URL);
+  const page = globalThis.document?.baseURI ?? globalThis.location?.href;
+  if (!page && !url.startsWith("http")) return url;
   let parsed;
   try {
-    parsed = new URL(url, globalThis.document?.baseURI ?? globalThis.location?.href);
+    parsed = new URL(url, page);
   } catch (error) {
     // The platform's error quotes the url.
     throw url.includes("@") ? new HushcountError(BAD_URL) : failure(BAD_URL, error);
@@ -62,7 +101,7 @@ function absolute(url) {
   return parsed.href.replace(/\/+$/, "");
 }
 
-/** The refusal does not quote it, as fetch's would. @param {unknown} authorization */
+/** The refusal does not quote it, as fetch's would. @param {string | null} [authorization] */
 function uploadHeaders(authorization) {
   const headers = { "Content-Type": "application/json" };
   if (authorization === undefined || authorization === null) return headers;
@@ -70,12 +109,12 @@ function uploadHeaders(authorization) {
     typeof authorization === "string" && /^[!-~]([ -~]*[!-~])?$/.test(authorization),
     "authorization must be a header's value, like 'Bearer abc': one line of ASCII, trimmed",
   );
-  return { ...headers, Authorization: String(authorization) };
+  return { ...headers, Authorization: authorization };
 }
 
 /** Why a failed fetch will always fail, in the few cases that show it. @param {string} url @param {any} error */
 function lastingFault(url, error) {
-  if (typeof fetch !== "function" || !globalThis.AbortSignal?.timeout) {
+  if (!globalThis.fetch || !globalThis.AbortSignal?.timeout) {
     return "this platform lacks fetch or AbortSignal.timeout";
   }
   if (error?.cause?.message === "bad port") return "fetch refuses the collector's port";
@@ -104,42 +143,61 @@ export class Transport {
     this.#uploadHeaders = uploadHeaders(authorization);
   }
 
+  /** Not in the constructor, which a server runs when it renders a page. */
+  checkUrl() {
+    check(this.url.startsWith("http"), BAD_URL);
+  }
+
   /** @param {string} surveyId */
   async survey(surveyId) {
-    const answer = await this.#request(surveyId, isSurvey);
+    const answer = await this.#request(
+      surveyId,
+      ({ fields }) => fields?.format === "hushcount-survey",
+    );
     return answer?.text;
   }
 
   /** @param {string} surveyId */
   async openRound(surveyId) {
-    const answer = await this.#request(`${surveyId}/round`, isRound);
-    if (!answer) return undefined;
-    return whole("the round", answer.fields.round, 1, Number.MAX_SAFE_INTEGER);
+    const answer = await this.#request(
+      `${surveyId}/round`,
+      ({ fields }) => fields?.round !== undefined,
+    );
+    return answer && whole("the round", answer.fields.round, 1, Number.MAX_SAFE_INTEGER);
   }
 
-  /** @param {{survey: string, round: number, key: string, body: string}} entry */
-  async upload({ survey, round, key, body }) {
-    const answer = await this.#request(`${survey}/rounds/${round}/uploads/${key}`, isReceipt, body);
-    if (!answer) return undefined;
-    return answer.status === CLOSED ? "closed" : "sent";
+  /** @param {import("./diary.js").Waiting} waiting @param {Errand} errand */
+  async upload({ survey, round, key, body }, errand) {
+    const path = `${survey}/rounds/${round}/uploads/${key}`;
+    const answer = await this.#request(path, isReceipt, body, errand);
+    return answer && (answer.status === CLOSED ? "closed" : "sent");
   }
 
-  /** @param {string} path @param {(answer: Answer) => boolean} genuine @param {string} [body] */
-  async #request(path, genuine, body) {
-    const { attempts, backoff, timeout } = this.#options;
+  /**
+   * The first try begins within the call, as a page that is leaving needs.
+   * @param {string} path @param {(answer: Answer) => boolean} genuine @param {string} [body]
+   * @param {Errand} [errand]
+   */
+  async #request(path, genuine, body, errand = {}) {
+    const { attempts, backoff, timeout } = { ...this.#options, ...errand };
+    const { deadline = Infinity, isBackground, isWanted } = errand;
     const url = `${this.url}/v1/surveys/${path}`;
     let asked = 0;
     for (let attempt = 0; attempt < attempts; attempt++) {
       if (attempt) {
         // With jitter, so that devices do not all come back at once.
-        const spread = Math.min(backoff * 2 ** attempt, LONGEST_WAIT);
-        await sleep(Math.min(asked, LONGEST_WAIT) + Math.random() * spread);
+        const wait = asked + Math.random() * Math.min(backoff * 2 ** attempt, LONGEST_WAIT);
+        if (elapsed() + wait >= deadline) break;
+        await sleep(wait, isBackground);
+        if (isWanted && !(await isWanted())) break;
       }
-      const fetched = await this.#fetch(url, body, timeout * (attempt + 1));
-      asked = Math.max(Number(fetched?.response.headers.get("Retry-After")) || 0, 0);
-      const answer = fetched && this.#read(url, fetched.response, fetched.text);
+      const seconds = Math.min(timeout * (attempt + 1), deadline - elapsed());
+      if (seconds <= 0) break;
+      const reply = await this.#exchange(url, body, seconds, errand);
+      asked = reply ? retryAfter(reply.headers) : 0;
+      const answer = reply && this.#read(url, reply);
       if (!answer) continue;
-      if (genuine(answer)) {
+      if (genuine(answer) && (body || answer.status !== CLOSED)) {
         this.lastError = null;
         return answer;
       }
@@ -148,20 +206,17 @@ export class Transport {
     return undefined;
   }
 
-  /** @param {string} url @param {string | undefined} body @param {number} seconds */
-  async #fetch(url, body, seconds) {
-    const upload = { method: "PUT", body, headers: this.#uploadHeaders };
+  /** @param {string} url @param {string | undefined} body @param {number} seconds @param {Errand} errand */
+  async #exchange(url, body, seconds, errand) {
+    const request = {
+      url,
+      method: body ? "PUT" : "GET",
+      headers: body ? this.#uploadHeaders : {},
+      body,
+      milliseconds: milliseconds(seconds),
+    };
     try {
-      const response = await fetch(url, {
-        ...(body ? upload : {}),
-        credentials: "omit",
-        referrerPolicy: "no-referrer",
-        // A redirect's address could carry a tag, and so could a cached answer's ETag or date.
-        redirect: "manual",
-        cache: "no-store",
-        signal: AbortSignal.timeout(Math.min(Math.ceil(1000 * seconds), LONGEST_TIMER)),
-      });
-      return { response, text: await response.text() };
+      return await (platform.exchange?.(request, errand) ?? byFetch(request));
     } catch (error) {
       this.lastError = reason(error);
       const fault = lastingFault(url, error);
@@ -172,15 +227,15 @@ export class Transport {
 
   /**
    * Gives undefined if another try may help, and throws if none will.
-   * @param {string} url @param {Response} response @param {string} text
+   * @param {string} url @param {Reply} reply
    */
-  #read(url, { ok, status, type }, text) {
-    if (ok || status === CLOSED) return { status, text, fields: parse(text) };
-    const redirected = type === "opaqueredirect" || (status >= 300 && status < 400);
-    this.lastError = redirected
-      ? `the collector redirected ${url}, and a device follows no redirect`
-      : `the collector answered ${status}: ${text.slice(0, 200)}`;
+  #read(url, { status, text }) {
+    if (status < 300 || status === CLOSED) return { status, text, fields: parse(text) };
+    this.lastError =
+      status < 400
+        ? `the collector redirected ${url}, and a device follows no redirect`
+        : `the collector answered ${status}: ${text.slice(0, 200)}`;
     if (status >= 500 || status === 408 || status === 429) return undefined;
-    throw new Refusal(this.lastError);
+    throw Object.assign(new Refusal(this.lastError), { status });
   }
 }

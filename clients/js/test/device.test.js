@@ -1,12 +1,12 @@
 // Against a collector that misbehaves. The Python tests run this client against the real one.
 import assert from "node:assert/strict";
-import { cpSync, readdirSync, readFileSync } from "node:fs";
+import { cpSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { inspect } from "node:util";
-import { Device, HushcountError } from "../src/index.js";
+import { Device, HushcountError, loadSurvey } from "../src/index.js";
 import { fileLedger } from "../src/node.js";
-import { setUp, shared, skipSlots, strings, surveys } from "./rogue.js";
+import { setUp, shared, skipSlots, storedText, strings, surveys } from "./rogue.js";
 
 const { survey, id } = strings;
 const { labels } = shared;
@@ -20,8 +20,8 @@ test("retries and restarts send the same bytes", async (t) => {
   assert.equal(await collector.device().send(id, "again"), "already-sent");
   assert.equal(collector.uploads.length, 5);
   assert.equal(new Set(collector.uploads).size, 1);
-  assert.deepEqual(readdirSync(collector.folder), ["0.json", `survey-${id}.json`]);
-  assert.doesNotMatch(readFileSync(join(collector.folder, "0.json"), "utf8"), /secret/);
+  assert.deepEqual(readdirSync(collector.folder), ["0.json", "record", `survey-${id}.json`]);
+  assert.doesNotMatch(storedText(collector.folder), /secret/);
 });
 
 test("devices that share a ledger make one report", async (t) => {
@@ -120,6 +120,7 @@ for (const { name, budget, minInterval, steps, uploads, reports } of shared.stor
       collector.statuses = [step.put ?? 201];
       const restarted = collector.device({ budget, minInterval, attempts: 1 });
       assert.equal(await restarted.send(labels.id, "tea"), step.outcome, JSON.stringify(step));
+      if (step.outcome === "closed") assert.match(restarted.lastError, /round/);
     }
     const rounds = collector.uploads.map((upload) => Number(/rounds\/(\d+)/.exec(upload)[1]));
     assert.deepEqual(rounds, uploads);
@@ -225,7 +226,7 @@ test("a refused value makes no request", async (t) => {
 test("a fault that will not pass is an error, and one that may has its lastError", async (t) => {
   const collector = await setUp(t);
   const options = { maxEpsilon: 9, budget: 9, ledger: fileLedger(collector.folder) };
-  const urls = ["/telemetry", "counts.example", "http://[", "http://a:b@127.0.0.1", undefined];
+  const urls = ["counts.example", "http://[", "http://a:b@127.0.0.1", undefined];
   for (const url of urls) assert.throws(() => new Device(url, options), HushcountError);
   for (const minInterval of [-1, "60", Number.NaN]) {
     assert.throws(() => collector.device({ minInterval }), /minInterval/);
@@ -248,9 +249,7 @@ test("only uploads carry the authorization, and nothing keeps it", async (t) => 
   assert.equal(await device.send(id, "a"), "sent");
   assert.deepEqual(collector.credentials, [["upload", "Bearer hunter2"]]);
   assert.doesNotMatch(inspect(device, { depth: null, showHidden: true }), /hunter/);
-  for (const name of readdirSync(collector.folder)) {
-    assert.doesNotMatch(readFileSync(join(collector.folder, name), "utf8"), /hunter/);
-  }
+  assert.doesNotMatch(storedText(collector.folder), /hunter/);
 });
 
 test("a refusal quotes no secret", () => {
@@ -264,5 +263,32 @@ test("a refusal quotes no secret", () => {
       () => new Device(url, { maxEpsilon: 1, budget: 1, authorization }),
       (error) => cause.test(error.message) && !inspect(error).includes("hunter"),
     );
+  }
+});
+
+test("a report that waits for another url is pending, and stays away from this one", async (t) => {
+  skipSlots(t);
+  const [first, second] = [await setUp(t), await setUp(t)];
+  first.statuses = [503];
+  assert.equal(await first.device({ attempts: 1 }).send(id, "a"), "pending");
+  const other = first.device({}, second.url);
+  assert.equal(await other.send(id, "a"), "pending");
+  assert.match(other.lastError, /another url/);
+  assert.deepEqual([await other.flush(), await other.discard(), second.uploads], [0, 0, []]);
+  assert.equal(await first.device().send(id, "a"), "sent");
+});
+
+test("a server that renders a page can make a device, but not use it", async () => {
+  const device = new Device("/telemetry", { maxEpsilon: 9, budget: 9 });
+  await assert.rejects(device.send(id, "a"), /a page's path/);
+  await assert.rejects(device.spent(), /without IndexedDB/);
+});
+
+test("a survey may be imported as JSON", async () => {
+  for (const file of [survey, { ...survey, default: survey }]) {
+    assert.equal((await loadSurvey(file, 20)).id, id);
+  }
+  for (const file of [undefined, null, 7, [], {}]) {
+    await assert.rejects(loadSurvey(file, 20), { name: "HushcountError", message: /survey/ });
   }
 });

@@ -1,11 +1,21 @@
 // Where the record is kept, and what happens when it is someone else's or damaged.
 import assert from "node:assert/strict";
-import { cpSync, existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
+import { once } from "node:events";
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { HushcountError } from "../src/index.js";
 import { fileLedger } from "../src/node.js";
-import { setUp, skipSlots, strings } from "./rogue.js";
+import { daily, program, setUp, skipSlots, strings } from "./rogue.js";
 
 const { survey, id } = strings;
 const STORED = new URL("ledger-v1", import.meta.url);
@@ -109,12 +119,12 @@ test("a ledger that knows only the first release's fields keeps working", async 
   assert.deepEqual(outcomes, ["pending", "sent", "closed", "budget-spent"]);
 });
 
-test("minInterval is never silently lost on a ledger that drops times", async (t) => {
+test("minInterval holds on a ledger that drops times", async (t) => {
   const collector = await setUp(t);
   const device = collector.device({ ledger: tableLedger({ drops: true }), minInterval: 60 });
   assert.equal(await device.send(id, "a"), "sent");
   collector.round = () => 2;
-  await assert.rejects(device.send(id, "a"), /minInterval needs a ledger that keeps/);
+  assert.equal(await device.send(id, "a"), "too-soon");
 });
 
 for (const [name, due] of [
@@ -139,7 +149,13 @@ for (const [name, due] of [
 test("a damaged ledger is an error, and never a fresh budget", async (t) => {
   skipSlots(t);
   const entry = { version: 1, survey: id, round: 1, epsilon: 5, state: "sent" };
-  const changes = [{ epsilon: null }, { epsilon: -5 }, { round: "x" }, { state: "pending" }];
+  const changes = [
+    { epsilon: null },
+    { epsilon: -5 },
+    { round: "x" },
+    { state: "pending" },
+    { survey: null },
+  ];
   const texts = changes.map((change) => JSON.stringify({ ...entry, ...change }));
   const files = [...texts, "", "{", "null"].map((text) => ["0.json", text]);
   for (const [name, text] of [...files, ["1.json", JSON.stringify(entry)]]) {
@@ -165,4 +181,119 @@ test("a ledger that cannot save stops the report", async (t) => {
   const ledger = fileLedger(join(collector.folder, "file"));
   await assert.rejects(collector.device({ ledger }).send(id, "a"), HushcountError);
   assert.deepEqual(collector.uploads, []);
+});
+
+test("a damaged revision is an error too, and a newer one asks for an upgrade", async (t) => {
+  skipSlots(t);
+  const write = (text) => (path) => writeFileSync(path, text);
+  for (const [ending, harm, message] of [
+    [".json", write("{"), /damaged/],
+    [".json", write('{"version":2}'), /damaged/],
+    [".json", write('{"version":3}'), /upgrade/],
+    [".json", rmSync, /damaged/],
+    [".head", rmSync, /damaged/],
+  ]) {
+    const collector = await setUp(t);
+    await collector.device().record(daily, "a");
+    const folder = join(collector.folder, "record");
+    harm(
+      join(
+        folder,
+        readdirSync(folder).find((name) => name.endsWith(ending)),
+      ),
+    );
+    await assert.rejects(collector.device().spent(), { name: "HushcountError", message });
+  }
+});
+
+test("a folder keeps one revision, for its user alone, behind a fence", async (t) => {
+  skipSlots(t);
+  const collector = await setUp(t);
+  cpSync(STORED, collector.folder, { recursive: true });
+  await collector.device().record(daily, "a");
+  await collector.device().flush();
+  const folder = join(collector.folder, "record");
+  const paths = [folder, ...readdirSync(folder).map((name) => join(folder, name))];
+  assert.deepEqual(
+    paths.map((path) => statSync(path).mode & 0o777),
+    [0o700, 0o600, 0o600],
+  );
+  // Both releases read every such file, and refuse any version but 1.
+  const fence = JSON.parse(readFileSync(join(collector.folder, "1.json")));
+  assert.equal(fence.version, 2);
+});
+
+test("what an older client saves just before the fence is counted", async (t) => {
+  skipSlots(t);
+  const collector = await setUp(t);
+  const table = tableLedger({ drops: false });
+  const entry = {
+    version: 1,
+    survey: id,
+    round: 1,
+    epsilon: 1,
+    key: "k",
+    body: "{}",
+    state: "sent",
+  };
+  await table.add(0, entry);
+  async function add(index, added) {
+    if (index === 1) await table.replace(0, { ...entry, epsilon: 2 });
+    return table.add(index, added);
+  }
+  const device = collector.device({ ledger: { ...table, add } });
+  await device.record(daily, "a");
+  assert.equal(await device.spent(), 2 + daily.epsilon);
+});
+
+for (const kind of ["folder", "table"]) {
+  test(`a writer that is held up in a ${kind} blocks none, and undoes nothing`, async (t) => {
+    skipSlots(t);
+    const collector = await setUp(t);
+    let today = 22_000;
+    t.mock.method(Date, "now", () => today * 86_400_000);
+    const table = tableLedger({ drops: false });
+    const open = () => (kind === "folder" ? fileLedger(collector.folder) : { ...table });
+    const other = collector.device({ ledger: open() });
+    await other.record(daily, "a");
+    today++;
+    const ledger = open();
+    async function add(index, entry) {
+      assert.equal(await other.record(daily, "b"), "recorded");
+      assert.equal(await other.flush(), 0);
+      return ledger.add(index, entry);
+    }
+    const late = collector.device({ ledger: { ...ledger, add } });
+    assert.equal(await late.record(daily, "c"), "already-recorded");
+    assert.deepEqual([await late.flush(), await late.spent()], [0, 2 * daily.epsilon]);
+    assert.equal(collector.uploads.length, 2);
+  });
+}
+
+test("a process that is stopped just before it commits blocks none, and undoes nothing", async (t) => {
+  skipSlots(t);
+  const collector = await setUp(t);
+  await collector.device().send(id, "a");
+  const child = program(
+    t,
+    `
+    import fs from "node:fs";
+    import { syncBuiltinESMExports } from "node:module";
+    const { rename } = fs.promises;
+    fs.promises.rename = (...paths) => {
+      fs.writeSync(1, "stopped ");
+      fs.readSync(0, Buffer.alloc(1));
+      return rename(...paths);
+    };
+    syncBuiltinESMExports();
+    Date.now = () => ${Date.now()};
+    const ledger = fileLedger(${JSON.stringify(collector.folder)});
+    console.log(await new Device("${collector.url}", { ...options, ledger }).record(daily, "a"));`,
+  );
+  await once(child.stdout, "readable");
+  collector.round = () => 2;
+  assert.equal(await collector.device().send(id, "a"), "sent");
+  child.stdin.end("\n");
+  assert.equal(await child.output(), "stopped budget-spent");
+  assert.equal(await collector.device().spent(), 2 * daily.epsilon);
 });

@@ -1,10 +1,11 @@
 // A collector that does as a test tells it.
+import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, readFileSync, realpathSync, rmSync } from "node:fs";
+import { mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync } from "node:fs";
 import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { Device } from "../src/index.js";
+import { Device, loadSurvey } from "../src/index.js";
 import { fileLedger } from "../src/node.js";
 
 const read = (name) => JSON.parse(readFileSync(new URL(name, import.meta.url), "utf8"));
@@ -12,6 +13,33 @@ const read = (name) => JSON.parse(readFileSync(new URL(name, import.meta.url), "
 export const { surveys } = read("vectors.json");
 export const shared = read("device-vectors.json");
 export const strings = surveys.find((each) => each.survey.domain.type === "strings");
+
+export const dailyFile = { ...strings.survey, version: 2, every: "day" };
+export const daily = await loadSurvey(dailyFile, 20);
+
+/** The text of every file under a folder. */
+export function storedText(folder) {
+  const found = readdirSync(folder, { recursive: true, withFileTypes: true });
+  const files = found.filter((each) => each.isFile());
+  return files.map((file) => readFileSync(join(file.parentPath ?? file.path, file.name))).join();
+}
+
+/** Another Node program, which has `Device`, `fileLedger`, `daily` and `options`. */
+export function program(t, code, env = {}) {
+  const source = (name) => JSON.stringify(new URL(`../src/${name}`, import.meta.url));
+  const start = `
+    import { Device, loadSurvey } from ${source("index.js")};
+    import { fileLedger } from ${source("node.js")};
+    const daily = await loadSurvey(${JSON.stringify(dailyFile)}, 20);
+    const options = { maxEpsilon: 20, budget: 2.5 * daily.epsilon };`;
+  const child = spawn(process.execPath, ["--input-type=module", "-e", start + code], {
+    env,
+    stdio: ["pipe", "pipe", "inherit"],
+  });
+  t.after(() => child.kill("SIGKILL"));
+  child.output = async () => (await child.stdout.toArray()).join("").trim();
+  return child;
+}
 
 function routeOf(path) {
   if (path === "/tagged") return "tagged";
@@ -46,8 +74,10 @@ export async function setUp(t, served = strings.survey) {
     collector.asked.push(route);
     const { authorization } = request.headers;
     if (authorization) collector.credentials.push([route, authorization]);
-    const [status, body] = await answer(route, request);
-    if (status) response.writeHead(status, { Location: "/tagged" }).end(body);
+    const [status, body, headers] = await answer(route, request);
+    if (status === "silence") return;
+    if (status === "drip") response.writeHead(201).write("{");
+    else if (status) response.writeHead(status, { Location: "/tagged", ...headers }).end(body);
     else request.socket.destroy();
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
@@ -56,12 +86,15 @@ export async function setUp(t, served = strings.survey) {
     server.closeAllConnections();
     rmSync(folder, { recursive: true });
   });
-  collector.device = (options) =>
-    new Device(`http://127.0.0.1:${server.address().port}`, {
+  collector.server = server;
+  collector.url = `http://127.0.0.1:${server.address().port}`;
+  collector.device = (options, url = collector.url) =>
+    new Device(url, {
       maxEpsilon: 20,
       budget: 2.5 * strings.survey.epsilon,
       ledger: fileLedger(folder),
       backoff: 0.001,
+      background: false,
       ...options,
     });
   return collector;

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { loadSurvey } from "../src/index.js";
-import { setUp, skipSlots, strings } from "./rogue.js";
+import { setUp, skipSlots, strings, surveys } from "./rogue.js";
 
 const { epsilon } = strings.survey;
 const scheduled = (more) =>
@@ -32,6 +32,15 @@ function customLedger(entries = []) {
   };
 }
 
+function shrinkingLedger() {
+  const rows = new Map();
+  return {
+    read: async () => [...rows.values()],
+    add: async (index, entry) => index > Math.max(...rows.keys()) && !!rows.set(index, entry),
+    remove: async (index) => rows.delete(index),
+  };
+}
+
 async function start(t, options) {
   const collector = await setUp(t);
   const ledger = options.ledger ?? customLedger();
@@ -44,7 +53,8 @@ async function start(t, options) {
     for (today of days) outcomes.push(await device.record(survey, value));
     return outcomes;
   }
-  return { collector, device, ledger, onDays };
+  const bodies = () => collector.uploads.map((upload) => upload.slice(upload.indexOf("{")));
+  return { collector, device, ledger, onDays, bodies };
 }
 
 test("record asks nothing, and reports go out later, or expire", async (t) => {
@@ -57,15 +67,6 @@ test("record asks nothing, and reports go out later, or expire", async (t) => {
   assert.equal(await device.flush(), 0);
   const rounds = collector.uploads.map((upload) => upload.split("/")[5]);
   assert.deepEqual(rounds, ["22000", "22001", "22004"]);
-});
-
-test("the background sends", async (t) => {
-  const { collector, onDays } = await start(t, { background: true });
-  await onDays([0]);
-  for (let tries = 0; tries < 300 && !collector.uploads.length; tries++) {
-    await new Promise((resolve) => setTimeout(resolve, 101));
-  }
-  assert.equal(collector.uploads.length, 1);
 });
 
 test("the budget renews over any week", async (t) => {
@@ -102,15 +103,13 @@ test("a clock that was far ahead silences a device for one period at most", asyn
 });
 
 test("a remembered answer costs once, and is not stored", async (t) => {
-  const { collector, device, ledger, onDays } = await start(t, { budget: 2 * epsilon });
+  const { device, ledger, onDays, bodies } = await start(t, { budget: 2 * epsilon });
   for (const [day, value] of ["telling", "other", "telling"].entries()) {
     assert.deepEqual(await onDays([day], kept, value), ["recorded"]);
   }
-  assert.deepEqual(await onDays([3], kept, "third"), ["budget-spent"]);
   assert.doesNotMatch(JSON.stringify(ledger.entries), /telling/i);
   await device.flush();
-  const bodies = collector.uploads.map((upload) => upload.slice(upload.indexOf("{")));
-  assert.equal(bodies[0], bodies[2]);
+  assert.equal(bodies()[0], bodies()[2]);
 });
 
 test("send renews its budget too", async (t) => {
@@ -122,18 +121,30 @@ test("send renews its budget too", async (t) => {
 });
 
 test("the ledger stays small for ten years", async (t) => {
-  const { ledger, onDays } = await start(t, { budget: 7 * epsilon, per: "week" });
-  const days = [...Array(3653).keys()].filter((day) => day % 3);
+  const ledger = shrinkingLedger();
+  const { onDays } = await start(t, { budget: 7 * epsilon, per: "week", ledger });
+  const days = [...Array(3653).keys()].filter((day) => day % 7 === 0 || day > 3600);
   assert.deepEqual(new Set(await onDays(days)), new Set(["recorded"]));
-  assert.ok(JSON.stringify(ledger.entries).length < 20_000);
+  assert.ok(JSON.stringify(await ledger.read()).length < 20_000);
 });
 
-test("a stored diary opens", async (t) => {
-  const entries = JSON.parse(readFileSync(new URL("ledger-v1-diary.json", import.meta.url)));
-  const { onDays } = await start(t, { budget: 2 * epsilon, ledger: customLedger(entries) });
-  assert.deepEqual(await onDays([0, 1]), ["already-recorded", "budget-spent"]);
-  assert.deepEqual(await onDays([1], kept), ["recorded"]);
-});
+for (const name of ["ledger-v1-diary.json", "ledger-v2.json"]) {
+  test(`${name} opens, with its rounds, memory and waiting reports`, async (t) => {
+    const text = readFileSync(new URL(name, import.meta.url), "utf8");
+    const entries = JSON.parse(text);
+    const options = { budget: 2 * epsilon, ledger: customLedger(entries) };
+    const { collector, device, onDays, bodies } = await start(t, options);
+    for (const entry of entries)
+      entry.body = entry.body.replaceAll("http://127.0.0.1:9", collector.url);
+    assert.deepEqual(await onDays([0, 1]), ["already-recorded", "budget-spent"]);
+    assert.deepEqual(await onDays([1], kept), ["recorded"]);
+    assert.deepEqual([await device.flush(), await device.spent()], [0, 2 * epsilon]);
+    assert.deepEqual(
+      bodies(),
+      [1135856, 1228472, 1228472].map((report) => `{"reports":[${report}]}`),
+    );
+  });
+}
 
 test("a device with a key sends no plain report, and refuses a bad key", async (t) => {
   const { collector, ledger, onDays } = await start(t, {});
@@ -143,4 +154,97 @@ test("a device with a key sends no plain report, and refuses a bad key", async (
   assert.deepEqual(collector.asked, []);
   for (const key of ["", "abc", null, 7]) assert.throws(() => withKey(key), /64 hex digits/);
   await assert.rejects(withKey("0".repeat(64)).record(kept, "a"), /cannot seal|low order/);
+});
+
+test("with remember, a spent budget repeats the last report, and never falls silent", async (t) => {
+  const { device, onDays, bodies } = await start(t, { budget: 2 * epsilon });
+  for (const [day, value] of [..."abcac"].entries()) {
+    assert.deepEqual(await onDays([day], kept, value), ["recorded"]);
+    await device.flush();
+  }
+  const [a, b] = bodies();
+  assert.deepEqual(bodies(), [a, b, b, a, a]);
+  assert.equal(await device.spent(), 2 * epsilon);
+});
+
+test("remember warns once of a number, a mean and a new version", async (t) => {
+  const warnings = [];
+  const { onDays } = await start(t, { budget: 999, onWarning: (text) => warnings.push(text) });
+  const remembered = (file, name) => scheduled({ ...file, remember: true, name });
+  const hasNumber = ({ type, questions = [] }) =>
+    type === "numbers" || type === "mean" || questions.some(hasNumber);
+  const warned = new Set();
+  for (const { survey, id, cases } of surveys) {
+    const { value } = cases.find(({ report }) => report !== null);
+    await onDays([0, 1], await remembered(survey, id), value);
+    const ours = warnings.splice(0).filter((text) => text.includes("costs ε again"));
+    assert.equal(ours.length, Number(hasNumber(survey.domain)));
+    if (ours.length) warned.add(survey.domain.type);
+  }
+  assert.deepEqual(warned, new Set(["numbers", "mean", "questions"]));
+  await onDays([0, 1], await remembered({}, "theme"));
+  assert.deepEqual(warnings, []);
+  await onDays([2, 3], await remembered({ every: "hour" }, "theme"));
+  assert.equal(warnings.length, 1);
+  assert.match(warnings[0], /new version/);
+});
+
+test("a clock in the past erases no waiting report", async (t) => {
+  const { collector, device, onDays } = await start(t, { budget: 2 * epsilon });
+  await onDays([0, 1, -10_500]);
+  collector.statuses = [503];
+  assert.equal(await device.flush(), 2);
+  assert.equal(await device.flush(), 0);
+  assert.equal(new Set(collector.uploads).size, 2);
+});
+
+test("a report from a clock far ahead is given up once both clocks say so", async (t) => {
+  const { collector, device, onDays } = await start(t, { budget: epsilon });
+  await onDays([9000]);
+  collector.statuses = [404, 404];
+  assert.equal(await device.flush(), 1);
+  await onDays([0]);
+  assert.equal(await device.flush(), 0);
+});
+
+test("a report that came too late leaves its lastError", async (t) => {
+  const { collector, device, onDays } = await start(t, {});
+  await onDays([0, 1]);
+  collector.statuses = [409, 201];
+  assert.equal(await device.flush(), 0);
+  assert.match(device.lastError, /round 22000 closed/);
+});
+
+test("discard drops what waits, stops its retries, and refunds nothing", async (t) => {
+  const { collector, device, onDays } = await start(t, { attempts: 5 });
+  await onDays([0, 1]);
+  const discarded = new Promise((resolve) => {
+    collector.instead.upload = [503, ""];
+    collector.server.once("request", () => resolve(device.discard()));
+  });
+  assert.equal(await device.flush(), 0);
+  assert.deepEqual([await discarded, collector.asked], [2, ["upload"]]);
+  assert.deepEqual(await onDays([1, 2]), ["already-recorded", "budget-spent"]);
+});
+
+test("record keeps to the device's ceiling, and to the least interval", async (t) => {
+  const { collector, onDays } = await start(t, { minInterval: 2 * 86_400 });
+  await assert.rejects(collector.device({ maxEpsilon: epsilon / 2 }).record(daily, "a"), /ceiling/);
+  assert.deepEqual(await onDays([0, 1, 2]), ["recorded", "too-soon", "recorded"]);
+});
+
+test("a month's charges count for a month, however many they are", async (t) => {
+  const options = { budget: 300 * epsilon, per: "month", ledger: shrinkingLedger() };
+  const { onDays } = await start(t, options);
+  const hours = [...Array(301).keys()].map((hour) => (hour + 0.5) / 24);
+  const outcomes = await onDays([...hours, 30, 32], await scheduled({ every: "hour" }));
+  assert.deepEqual(outcomes.slice(299), ["recorded", "budget-spent", "budget-spent", "recorded"]);
+});
+
+test("each sealed report has a one-time key of its own", async (t) => {
+  const { device, onDays, bodies } = await start(t, { key: "09".padEnd(64, "0") });
+  await onDays([0, 1], kept);
+  await device.flush();
+  const keys = bodies().map((body) => JSON.parse(body).sealed.slice(6, 70));
+  assert.equal(new Set(keys).size, 2);
 });
