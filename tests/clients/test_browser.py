@@ -3,7 +3,6 @@
 import http.server
 import json
 import threading
-import time
 from functools import partial
 
 import pytest
@@ -11,7 +10,7 @@ import pytest
 import hushcount as hc
 
 from helpers import ROOT
-from service import Service
+from service import Service, eventually
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -129,16 +128,9 @@ RECORD = """async ([url, text, background]) => {
 }"""
 
 
-def eventually(holds):
-    deadline = time.monotonic() + 20
-    while not holds() and time.monotonic() < deadline:
-        time.sleep(0.02)
-    return holds()
-
-
 def test_a_page_that_stays_uploads_in_the_background(tab, site):
     assert tab.evaluate(RECORD, ["/telemetry", DAILY.to_json(), True]) == "recorded"
-    assert eventually(lambda: site.keys)
+    eventually(lambda: site.keys)
 
 
 def test_a_page_that_leaves_at_once_reaches_a_collector_on_another_origin(tab, site, here):
@@ -158,7 +150,7 @@ def test_a_page_that_leaves_at_once_reaches_a_collector_on_another_origin(tab, s
             def has_arrived(which=which):
                 return sum(row["n"] for row in service.get("/rounds", which)) == 1
 
-            assert eventually(has_arrived), (background, closes)
+            eventually(has_arrived)
 
 
 def test_a_leaving_page_waits_out_the_pad(tab, site):

@@ -122,7 +122,7 @@ export class Device {
     const entered = await this.#enter(survey, round, answer);
     if (entered === "budget-spent" || entered === "too-soon") return entered;
     const due = await this.#change((diary) => this.#due(diary, survey, round));
-    if (typeof due !== "string") return (await this.#deliver(due, {})) ?? "pending";
+    if (typeof due !== "string") return (await this.#deliver(due)) ?? "pending";
     // Another program may have uploaded the report that this call made.
     return due === "already-sent" && entered === "recorded" ? "sent" : due;
   }
@@ -230,7 +230,7 @@ export class Device {
     return this.#change((diary) => diary.outbox.some((each) => each.key === key));
   }
 
-  /** @param {Waiting} waiting @param {Errand} errand */
+  /** @param {Waiting} waiting @param {Errand} [errand] */
   async #deliver(waiting, errand) {
     const isWanted = () => this.#stillWaits(waiting);
     const drop = () => this.#change((diary) => giveUp(diary, ({ key }) => key === waiting.key));

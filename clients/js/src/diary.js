@@ -157,7 +157,7 @@ export function noteClosed(history, round) {
 export function giveUp(diary, chosen) {
   const dropped = diary.outbox.filter(chosen);
   for (const { survey, round } of dropped) noteClosed(diary.surveys[survey], round);
-  diary.outbox = diary.outbox.filter((waiting) => !dropped.includes(waiting));
+  diary.outbox = diary.outbox.filter((waiting) => !chosen(waiting));
   return dropped.length;
 }
 

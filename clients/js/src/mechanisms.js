@@ -55,9 +55,11 @@ function field(q, polynomial) {
 
   // An element's digits in base p are a polynomial in x. No arrays are made, as they are slow.
   const tail = undigits(polynomial, p) - q;
-  /** a + c·b, for c in GF(p). @type {(a: number, b: number, c?: number) => number} */
-  const add = (a, b, c = 1) =>
-    b ? ((a + product(b, c, p)) % p) + p * add(Math.floor(a / p), Math.floor(b / p), c) : a;
+  /** a + c·b, for c in GF(p). @type {(a: number, b: number, c: number) => number} */
+  const add = (a, b, c) => {
+    if (p === 2 || !b) return a ^ (b * (c % 2));
+    return ((a + product(b, c, p)) % p) + p * add(Math.floor(a / p), Math.floor(b / p), c);
+  };
   /** @type {Operation} */
   const multiply = (a, b) => {
     if (e === 1 || !b) return product(a, b, q);

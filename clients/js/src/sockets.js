@@ -140,7 +140,8 @@ function hasOwnRoute() {
 }
 
 platform.exchange = (request, { isBackground, deadline = Infinity }) => {
-  if (hasOwnRoute()) return undefined;
+  // A page that has Node too, as in Electron, keeps to its fetch.
+  if (globalThis.document || hasOwnRoute()) return undefined;
   const proxy = proxyFor(request);
   if (!proxy && !isBackground && deadline === Infinity) return undefined;
   const reply = (isBackground ? inWorker : inThisThread)({ ...request, proxy });

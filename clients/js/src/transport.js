@@ -179,8 +179,14 @@ export class Transport {
    * @param {Errand} [errand]
    */
   async #request(path, genuine, body, errand = {}) {
-    const { attempts, backoff, timeout } = { ...this.#options, ...errand };
-    const { deadline = Infinity, isBackground, isWanted } = errand;
+    const {
+      attempts,
+      backoff,
+      timeout,
+      deadline = Infinity,
+      isBackground,
+      isWanted,
+    } = { ...this.#options, ...errand };
     const url = `${this.url}/v1/surveys/${path}`;
     let asked = 0;
     for (let attempt = 0; attempt < attempts; attempt++) {
