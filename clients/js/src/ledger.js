@@ -44,6 +44,6 @@ export const browserLedger = {
     });
     return added === index;
   },
-  replace: (index, entry) => transact("readwrite", (store) => store.put(entry, index)),
-  remove: (index) => transact("readwrite", (store) => store.delete(index)),
+  // Only an outdated revision is ever replaced, and `add` does not need its place kept.
+  replace: (index) => transact("readwrite", (store) => store.delete(index)),
 };

@@ -7,7 +7,7 @@ import { below } from "./randomness.js";
 const SALTS = 2 ** 32;
 
 /** @param {number[]} numbers */
-export const distinct = (numbers) => [...new Set(numbers)].sort((a, b) => a - b);
+export const distinct = (numbers) => [...new Uint32Array(new Set(numbers)).sort()];
 
 /**
  * Of more than `most` rising items, a uniform choice.
