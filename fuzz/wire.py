@@ -5,7 +5,8 @@ from random import Random
 
 import hushcount as hc
 from fuzz.material import SURVEYS, reports_of
-from hushcount.wire import HEADER, VERSION
+from hushcount.device.loaded import WIRE_VERSION
+from hushcount.wire import HEADER
 
 
 def seeds() -> Iterator[bytes]:
@@ -21,7 +22,7 @@ def message(survey: hc.Survey, body: bytes, rng: Random) -> bytes:
     length, padding = -(-bits // 8), -bits % 8
     number = int.from_bytes((body + rng.randbytes(length))[:length]) >> padding
     number ^= 1 << rng.randrange(bits)
-    header = HEADER.pack(VERSION, bytes.fromhex(survey.id)[:7], n)
+    header = HEADER.pack(WIRE_VERSION, bytes.fromhex(survey.id)[:7], n)
     return header + (number << padding).to_bytes(length)
 
 

@@ -15,6 +15,7 @@ from helpers import ROOT
 SOURCE = ROOT / "src/hushcount"
 MODULES = [path for path in SOURCE.rglob("*.py") if not path.name.startswith("__")]
 ROLES = {"question.py", "server.py", "store.py"}  # which each kind's, or each server's, folder has
+TWINS = {"errors.py", "sealed.py"}  # which the client, a package of its own too, has as well
 
 
 def repeated(pairs):
@@ -25,7 +26,9 @@ def repeated(pairs):
 
 
 def test_no_two_modules_share_a_name():
-    assert repeated((path.name, path) for path in MODULES if path.name not in ROLES) == {}
+    named = [path for path in MODULES if path.name not in ROLES]
+    named = [path for path in named if not (path.parent.name == "device" and path.name in TWINS)]
+    assert repeated((path.name, path) for path in named) == {}
 
 
 def test_no_two_classes_share_a_name():
@@ -35,7 +38,7 @@ def test_no_two_classes_share_a_name():
         for node in ast.parse(path.read_text()).body
         if isinstance(node, ast.ClassDef)
     ]
-    assert repeated(classes) == {}
+    assert repeated(classes).keys() <= {"HushcountError", "HushcountWarning"}
 
 
 def public_things():

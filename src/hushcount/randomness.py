@@ -6,25 +6,13 @@ to the same output. No float and no bare modulo takes part.
 
 import os
 from collections.abc import Callable
-from decimal import Context, Decimal
-from fractions import Fraction
-from functools import lru_cache
 
 import numpy as np
 
 from hushcount.base.arrays import Bytes, Flags, Ints
 from hushcount.base.errors import check_integer
-
-ONE = 2**64  # probabilities are integers over this
-
-
-@lru_cache(maxsize=256)
-def exp_below(epsilon: float) -> Fraction:
-    """A rational just below e^ε, whether ε means the float or the decimal that prints it."""
-    context = Context(prec=50, Emin=-99, Emax=99, traps=[])  # whatever the app has set
-    exponent = min(Decimal.from_float(epsilon), Decimal(repr(epsilon)))
-    # Decimal's exp is correctly rounded, so one step down is certainly below the true value.
-    return Fraction(context.next_minus(context.exp(exponent)))
+from hushcount.device.entropy import ONE as ONE
+from hushcount.device.entropy import exp_below as exp_below
 
 
 class Source:

@@ -11,6 +11,8 @@ from hushcount.base.errors import HushcountError, flag, quote
 from hushcount.base.limits import check_epsilon
 from hushcount.base.schedule import Schedule, check_period
 from hushcount.base.text import fault, for_stream
+from hushcount.device.loaded import FORMAT as FORMAT
+from hushcount.device.loaded import check_outline
 from hushcount.mechanisms.catalogue import Settings, known_options
 from hushcount.mechanisms.channel import Channel
 from hushcount.mechanisms.scheme import Scheme
@@ -19,7 +21,6 @@ from hushcount.questions.question import Domain, Question, ResultT
 from hushcount.randomness import Source
 from hushcount.results.histogram import Histogram
 
-FORMAT, VERSION = "hushcount-survey", 2  # a survey is written in the first version that can hold it
 _ARGUMENTS = ("mechanism", "name", "other", "public_coin", "spread", "every", "remember")
 
 
@@ -280,17 +281,7 @@ def _parse(text: str | bytes) -> dict[str, Any]:
         content = jsontext.load(text)
     except (ValueError, TypeError, RecursionError) as error:
         raise HushcountError(f"the survey is not valid JSON: {error}") from None
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise HushcountError("this is not a survey file; make one with `hushcount init`")
-    if content.get("version") not in range(1, VERSION + 1):
-        raise HushcountError(
-            f"the survey has format version {quote(content.get('version'))}, and this hushcount "
-            f"reads up to version {VERSION}; upgrade hushcount"
-        )
-    for part in ("domain", "mechanism"):
-        if not isinstance(content.get(part), dict):
-            raise HushcountError(f"the survey's {part} is missing, or is not a JSON object")
-    return content
+    return check_outline(content)
 
 
 def _check_same(found: dict[str, Any], meant: dict[str, Any]) -> None:

@@ -1,6 +1,5 @@
 """The wire format: a 12-byte header, then reports packed at exactly `report_bits` each."""
 
-import struct
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -9,16 +8,16 @@ from hushcount.base.arrays import Array, divide_up, spans
 from hushcount.base.errors import HushcountError, counted_from, quote
 from hushcount.base.exact import LOAD_THE_SAVED_SURVEY
 from hushcount.base.limits import check_memory
+from hushcount.device.loaded import HEADER as HEADER
+from hushcount.device.loaded import WIRE_VERSION
 from hushcount.mechanisms.forms import Form
 from hushcount.survey import Survey, check_survey
 
-VERSION = 1
-HEADER = struct.Struct(">B7sI")  # version, the start of the survey's id, the number of reports
 _SHORT = 2**12  # bytes; the time to join messages grows with the square of their length
 
 
 def _header(survey: Survey, n: int) -> bytes:
-    return HEADER.pack(VERSION, bytes.fromhex(survey.id)[:7], n)
+    return HEADER.pack(WIRE_VERSION, bytes.fromhex(survey.id)[:7], n)
 
 
 def _chunks(form: Form, n: int) -> Iterator[slice]:
@@ -54,9 +53,9 @@ def _checked_count(survey: Survey, data: bytes) -> int:
     if len(data) < HEADER.size:
         raise HushcountError(f"the message has {len(data)} bytes, too few for its 12-byte header")
     version, tag, n = HEADER.unpack_from(data)
-    if version != VERSION:
+    if version != WIRE_VERSION:
         raise HushcountError(
-            f"the message has wire format version {version}, and this hushcount reads {VERSION}"
+            f"the message has wire format version {version}, and this hushcount reads {WIRE_VERSION}"
         )
     if tag.hex() != survey.id[:14]:
         raise HushcountError(

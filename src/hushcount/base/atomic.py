@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from hushcount.base.errors import HushcountError, quote, warn
+from hushcount.device.errors import reason as reason
 
 PathLike = str | os.PathLike[str]
 KEPT_FOLDER, KEPT_SUFFIX = ".kept", ".bak"
@@ -25,13 +26,6 @@ def as_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise HushcountError(f"expected a path, not {quote(path)}")
     return Path(path)
-
-
-def reason(error: BaseException) -> str:
-    """One line on why reading or writing failed."""
-    if isinstance(error, OSError) and error.errno:
-        return os.strerror(error.errno)
-    return (str(error).strip().splitlines() or [type(error).__name__])[0][:200]
 
 
 def draft_of(path: Path) -> Path:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from hushcount.base.textlist import TextList
+from hushcount.device.loaded import no_repeats
 
 _OPENING, _CLOSING = b'"labels": ["', b'"], "other"'  # as `Survey.to_json` writes them
 
@@ -53,14 +54,7 @@ def load(text: str | bytes) -> Any:
 
 
 def _load(text: str | bytes) -> Any:
-    return json.loads(text, object_pairs_hook=_no_repeats)
-
-
-def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    # Parsers disagree about which of two equal keys wins, so a reviewer could be shown the other.
-    if len(dict(pairs)) < len(pairs):
-        raise ValueError("a key appears twice in one object")
-    return dict(pairs)
+    return json.loads(text, object_pairs_hook=no_repeats)
 
 
 def _load_around_labels(data: bytes) -> Any:

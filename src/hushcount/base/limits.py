@@ -4,22 +4,15 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from hushcount.base.errors import HushcountError, quote, real
+from hushcount.base.errors import HushcountError
+from hushcount.device.cells import MAX_ITEMS as MAX_ITEMS
+from hushcount.device.entropy import MAX_EPSILON as MAX_EPSILON
+from hushcount.device.entropy import MIN_EPSILON as MIN_EPSILON
+from hushcount.device.loaded import check_epsilon as check_epsilon
+from hushcount.device.samplers import MAX_COUNTERS as MAX_COUNTERS
+from hushcount.device.text_rules import MAX_LABEL_BYTES as MAX_LABEL_BYTES
 
-MIN_EPSILON = 0.01
-MAX_EPSILON = 20.0
-MAX_ITEMS = 2**28
-MAX_COUNTERS = 2**29
 MAX_REPORTS = 2**40
-MAX_LABEL_BYTES = 4096
-
-
-def check_epsilon(epsilon: object) -> float:
-    if not MIN_EPSILON <= real(epsilon) <= MAX_EPSILON:
-        raise HushcountError(
-            f"epsilon must be a number from {MIN_EPSILON} to {MAX_EPSILON:g}, not {quote(epsilon)}"
-        )
-    return real(epsilon)
 
 
 def check_counters(counters: int) -> None:

@@ -6,9 +6,9 @@ from dataclasses import replace
 from hushcount.base.errors import BadEntryError, quote
 from hushcount.base.text import as_text, normal
 from hushcount.base.textlist import TextList
+from hushcount.device.text_rules import INTEGER
 from hushcount.ingest.model import Batch, Spelling
 from hushcount.questions.inputs import arrow_text, column
-from hushcount.questions.labels.listing import INTEGER
 from hushcount.questions.labels.texts import duplicate
 
 _GROWTH = 16  # between two looks for a duplicate

@@ -16,9 +16,10 @@ from hushcount.base.arrays import Flags, Ints
 from hushcount.base.errors import BadEntryError, HushcountError, quote
 from hushcount.base.limits import MAX_REPORTS
 from hushcount.base.text import BLANKS
+from hushcount.device.text_rules import MISSING_WORDS
 from hushcount.ingest.decoding import is_text
 from hushcount.ingest.model import Context, Spelling
-from hushcount.questions.numbers.values import MISSING_WORDS, PLAIN
+from hushcount.questions.numbers.values import PLAIN
 
 _NAMES = {".": "point", ",": "comma"}
 _THOUSAND_OR_ONE = r"^[+-]?[1-9][0-9]{0,2}\.[0-9]{3}$"

@@ -8,6 +8,7 @@ import numpy as np
 
 from hushcount.base.arrays import Array, Ints, check_not_lazy, is_masked
 from hushcount.base.errors import BadEntryError, HushcountError, quote
+from hushcount.device.text_rules import is_missing as is_missing
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -47,13 +48,6 @@ class EncodedColumn:
 
 def _library(values: object) -> str:
     return type(values).__module__.partition(".")[0]
-
-
-def is_missing(value: object) -> bool:
-    """None, NaN, or pandas' own marks."""
-    if isinstance(value, float | np.floating):
-        return bool(value != value)
-    return value is None or type(value).__name__ in ("NAType", "NaTType")
 
 
 def _check_flat(values: Any) -> None:

@@ -5,12 +5,8 @@ A value is matched by its text. Failing that, a number, boolean or instant is ma
 the text `3.10` may well be no number.
 """
 
-import re
 from abc import abstractmethod
-from collections.abc import Iterable
-from contextlib import suppress
-from datetime import UTC, date, datetime
-from decimal import Decimal
+from datetime import datetime
 from enum import Enum
 from typing import Any
 
@@ -21,48 +17,13 @@ from hushcount.base.errors import BadEntryError, HushcountError, check_integer, 
 from hushcount.base.limits import MAX_ITEMS
 from hushcount.base.text import as_text, loose, no_text, normal
 from hushcount.base.textlist import TextList
+from hushcount.device.text_rules import INTEGER, UNLISTED, Meaning, meaning_of_value
+from hushcount.device.text_rules import meaning_of_text as meaning_of_text
 from hushcount.questions.inputs import column, integer_array
 from hushcount.questions.vocabulary import Vocabulary
 from hushcount.results.labels import OTHER, Labels
 
-Meaning = float | datetime
-
-# With a leading zero it is a code, such as 02134.
-_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?(e[+-]?[0-9]+)?", re.IGNORECASE)
-_TIME = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([T ][0-9:.]+(Z|[+-][0-9:]+)?)?")
-_BOOLEANS = {"true": 1.0, "false": 0.0}
-_EXACT = 2**53  # past this, different whole numbers are one float
-
-UNLISTED = -1
 _MISSING = -2
-INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
-
-
-def meaning_of_value(value: object, text: str) -> Meaning | None:
-    """`text` is the value's own."""
-    is_typed = isinstance(value, int | float | Decimal | date | np.generic)
-    return meaning_of_text(text) if is_typed and not isinstance(value, str) else None
-
-
-def meaning_of_text(text: str) -> Meaning | None:
-    if _NUMBER.fullmatch(text):
-        return float(text) if abs(float(text)) < _EXACT else None
-    if _TIME.fullmatch(text):
-        with suppress(ValueError, OverflowError):
-            time = datetime.fromisoformat(text)
-            return time.astimezone(UTC) if time.tzinfo else time
-    return _BOOLEANS.get(text.lower())
-
-
-def index_by_meaning(labels: Iterable[str]) -> dict[Meaning, int]:
-    index: dict[Meaning, int] = {}
-    for item, label in enumerate(labels):
-        if label[0] not in "-0123456789tTfF":
-            continue
-        meaning = meaning_of_text(label)
-        if meaning is not None:
-            index[meaning] = UNLISTED if meaning in index else item  # two labels are no match
-    return index
 
 
 def check_size(listed: int, other: bool) -> int:

@@ -1,15 +1,13 @@
 """The question of one label: as a column of `Questions`, alone, and in a plan."""
 
-import sys
-from decimal import Decimal
 from typing import Any, Self
 
 import numpy as np
 
 from hushcount.base.arrays import Array, Flags, Floats, Ints, Places
 from hushcount.base.errors import HushcountError, check_integer
-from hushcount.base.limits import MAX_COUNTERS, MAX_ITEMS, MAX_LABEL_BYTES, counter_budget
-from hushcount.base.text import BLANKS, as_text, fault, normal
+from hushcount.base.limits import MAX_COUNTERS, MAX_ITEMS, counter_budget
+from hushcount.device.text_rules import UNLISTED, short_text
 from hushcount.mechanisms import catalogue
 from hushcount.mechanisms.catalogue import (
     AUTO_BITS,
@@ -25,7 +23,7 @@ from hushcount.mechanisms.mechanism import Mechanism
 from hushcount.questions.grids.columns import Column, estimates_of
 from hushcount.questions.grids.grid import Axis
 from hushcount.questions.grids.pooling import Part
-from hushcount.questions.labels.listing import UNLISTED, Listed, Listing
+from hushcount.questions.labels.listing import Listed, Listing
 from hushcount.questions.labels.texts import make_listing, plain_labels, restore_listing
 from hushcount.questions.question import Caps, Counted, Described, Planner, Question
 from hushcount.questions.trends import ShareTracker, Tracker
@@ -34,8 +32,6 @@ from hushcount.results.labels import Chosen
 from hushcount.results.result import Subject
 from hushcount.results.totals import Addends
 
-_LONGEST = 2**16  # characters; even to trim a longer text could take noticeably long
-_NO_LABEL = ""  # no label is empty
 _ANY_BITS = 2**40
 _LONGEST_NUMBER = 30  # bits; a tally has no room for more outputs
 
@@ -168,7 +164,7 @@ class LabelQuestion(Listed, Question):
 
 
 def settled_text(listing: Listing, value: object) -> str:
-    text = short_text(value)
+    text = short_text(value) or ""  # no label is empty
     item = listing.match(value, text) if text else UNLISTED
     if item >= 0:
         return text if isinstance(value, str) else listing.text_of(item)
@@ -178,17 +174,6 @@ def settled_text(listing: Listing, value: object) -> str:
             "a survey made with `other` counts such values"
         )
     return text
-
-
-def short_text(value: object) -> str:
-    """The value's normal text, unless it has none or is too long to be a label."""
-    if isinstance(value, str) and len(value) > _LONGEST:
-        return _NO_LABEL
-    if isinstance(value, Decimal) and (value.is_nan() or sys.getsizeof(value) > MAX_LABEL_BYTES):
-        return _NO_LABEL
-    text = (as_text(value) or _NO_LABEL).strip(BLANKS)
-    # Checked first, since normalising takes quadratic time on a run of accents.
-    return _NO_LABEL if fault(text) else normal(text)
 
 
 class LabelPlanner(Planner):

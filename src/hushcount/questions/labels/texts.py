@@ -22,15 +22,18 @@ from hushcount.base.errors import BadEntryError, HushcountError, check_integer, 
 from hushcount.base.limits import MAX_ITEMS, MAX_LABEL_BYTES
 from hushcount.base.text import as_text, difference, fault, loose, no_text, normal
 from hushcount.base.textlist import TextList
-from hushcount.questions.inputs import arrow_text, column
-from hushcount.questions.labels.listing import (
+from hushcount.device.text_rules import (
     INTEGER,
     UNLISTED,
-    Listing,
     Meaning,
+    index_by_loose_form,
+    index_by_meaning,
+)
+from hushcount.questions.inputs import arrow_text, column
+from hushcount.questions.labels.listing import (
+    Listing,
     Range,
     check_size,
-    index_by_meaning,
 )
 from hushcount.results.labels import OTHER
 
@@ -88,11 +91,7 @@ class Texts(Listing):
 
     @cached_property
     def _loose_index(self) -> dict[str, int]:
-        index: dict[str, int] = {}
-        for text, item in self._index.items():
-            key = loose(text)
-            index[key] = UNLISTED if key in index else item
-        return index
+        return index_by_loose_form(self._index)
 
     @cached_property
     def _meanings(self) -> dict[Meaning, int]:

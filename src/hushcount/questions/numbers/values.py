@@ -6,29 +6,24 @@ those may well have come from the same column.
 
 import math
 import re
-import sys
 from decimal import Decimal
-from fractions import Fraction
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from hushcount.base.arrays import Array, Floats, is_masked
 from hushcount.base.errors import HushcountError, quote, real
-from hushcount.base.narrow import Narrow, all_as_printed, as_printed, is_narrow
+from hushcount.base.narrow import all_as_printed, is_narrow
 from hushcount.base.text import BLANKS
-from hushcount.questions.inputs import column, is_missing
+from hushcount.device.text_rules import PLAIN_NUMBER, as_float
+from hushcount.questions.inputs import column
 from hushcount.questions.vocabulary import CellType, Vocabulary
 
-PLAIN = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-MISSING_WORDS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "\\n")
+PLAIN = PLAIN_NUMBER.pattern
 REQUIREMENT = ("not a number", "cast the column to a numeric type")
-_PLAIN = re.compile(PLAIN)
 _LOOKS_NUMERIC = re.compile(r"[-+−]?[.,]?[0-9][0-9.,'’\s]*(?:[eE][+-]?[0-9]+)?")
 _NUMERIC_TYPE = re.compile(r"(u?int|float|halffloat|double)[0-9]*($|\[)|sparse\[float|>f[24]")
 _NO_EDGES = np.array([math.nan])  # which no value equals
-_LONGEST = 400  # characters of a number
 _LARGEST = 1e150  # of a bound, so that squares stay finite
 
 
@@ -61,34 +56,13 @@ def bounds(low: object, high: object) -> tuple[float, float]:
 
 def from_text(name: str, text: object) -> float:
     """A survey file has its floats as text, since languages print them differently."""
-    if not isinstance(text, str) or not _PLAIN.fullmatch(text):
+    if not isinstance(text, str) or not PLAIN_NUMBER.fullmatch(text):
         raise HushcountError(f"{name} must be a number in a string, not {quote(text)}")
     return bound(name, float(text))
 
 
 def _is_edge(numbers: Any, edges: Floats) -> Any:
     return edges.take(edges.searchsorted(numbers), mode="clip") == numbers
-
-
-def as_float(value: object, edges: Floats = _NO_EDGES) -> float | None:
-    """NaN if it is missing, and None if it is no number."""
-    if isinstance(value, Narrow):
-        return float(value) if _is_edge(float(value), edges) else as_printed(value)
-    if isinstance(value, str):
-        text = value.strip(BLANKS) if len(value) <= _LONGEST else "?"
-        if text.lower() in MISSING_WORDS:
-            return math.nan
-        return float(text) if _PLAIN.fullmatch(text) else None
-    if isinstance(value, Decimal):
-        if sys.getsizeof(value) > 4096:
-            return None
-        return math.nan if value.is_nan() else float(value)
-    if isinstance(value, Real | Fraction) and not isinstance(value, bool | np.timedelta64):
-        try:
-            return float(value)
-        except OverflowError:
-            return -math.inf if value < 0 else math.inf
-    return math.nan if is_missing(value) else None
 
 
 def floats(values: Any, edges: Floats = _NO_EDGES) -> Floats:

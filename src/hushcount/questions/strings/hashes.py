@@ -8,7 +8,7 @@ A view fixes a level and a hash function, and all views are equally likely. It h
 fingerprint to one of k buckets, which are the points of a projective mechanism.
 """
 
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -17,8 +17,9 @@ from hushcount.base import exact
 from hushcount.base.arrays import Array, Ints, Words
 from hushcount.base.errors import HushcountError, check_integer, quote
 from hushcount.base.limits import MAX_COUNTERS, MAX_LABEL_BYTES
-from hushcount.base.splitmix import first_word, word
+from hushcount.base.splitmix import word
 from hushcount.base.text import normal
+from hushcount.device.arithmetic import fingerprints_at
 from hushcount.mechanisms.catalogue import Settings, choose
 from hushcount.mechanisms.mechanism import Mechanism
 from hushcount.questions.views import Views
@@ -61,7 +62,7 @@ def extend(fingerprints: Words, tokens: Array) -> Words:
 def fingerprints_of(strings: list[bytes], levels: list[int]) -> Words:
     """[string, level]"""
     if len(strings) == 1:  # on a device, a long string must not take noticeably longer
-        return _fingerprints_of_one(strings[0], levels)
+        return np.array([fingerprints_at(strings[0], levels)], np.uint64)
     lengths = np.fromiter(map(len, strings), np.int64, len(strings))
     order = np.argsort(-lengths)  # so the strings that go on are always the first few
     starts = (np.cumsum(lengths) - lengths)[order]
@@ -74,11 +75,6 @@ def fingerprints_of(strings: list[bytes], levels: list[int]) -> Words:
             state[:going] = extend(state[:going], flat[starts[:going] + place])
         fingerprints[order, level] = state
     return fingerprints
-
-
-def _fingerprints_of_one(tokens: bytes, levels: list[int]) -> Words:
-    steps = list(accumulate(tokens, lambda state, token: first_word(state ^ token), initial=0))
-    return np.array([[steps[min(seen, len(tokens))] for seen in levels]], np.uint64)
 
 
 class Hashes(Views):
