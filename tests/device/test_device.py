@@ -8,6 +8,7 @@ import pytest
 
 import hushcount as hc
 from hushcount.device import Device, SilenceWarning
+from hushcount.device.loaded import ParsedSurvey
 
 from clients.rogue import SURVEY
 from clients.vectors import report_from
@@ -15,6 +16,10 @@ from helpers import DATA, ROOT, refused
 from service import Service
 
 VECTORS = json.loads((ROOT / "clients/js/test/vectors.json").read_text())
+
+
+def stored_bytes(folder):
+    return b"".join(path.read_bytes() for path in (folder / "record").iterdir())
 
 
 def test_the_shared_vectors():
@@ -45,7 +50,7 @@ def test_one_report_a_round_until_the_budget_is_spent(here):
             assert (send(), service.tally(current).n) == ("already-sent", 1)
             service.close_round()
         assert (send(), service.tally(4).n) == ("budget-spent", 0)
-        assert b"secret" not in (here / "one/device.sqlite").read_bytes()
+        assert b"secret" not in stored_bytes(here / "one")
 
         other = Device(service.url, here / "two", max_epsilon=1, budget=9)
         with pytest.warns(SilenceWarning), refused("not one of the survey's items"):
@@ -82,12 +87,12 @@ def test_retries_and_restarts_send_the_same_bytes(rogue, here, monkeypatch):
 
 def test_the_collector_cannot_time_the_value(rogue, here, monkeypatch):
     """On a clock that only randomising and sleeping move."""
-    clock, randomize = [0.0], hc.Survey.randomize
+    clock, answer = [0.0], ParsedSurvey.answer
     costs, rogue.statuses = {"b": 0.001, "unlisted": 0.08}, [201, 201]
     monkeypatch.setattr(time, "monotonic", lambda: sum(clock))
     monkeypatch.setattr(time, "sleep", clock.append)
     monkeypatch.setattr(
-        hc.Survey, "randomize", lambda s, v: clock.append(costs[v[0]]) or randomize(s, v)
+        ParsedSurvey, "answer", lambda s, v: clock.append(costs[v]) or answer(s, v)
     )
     for value in costs:
         clock.clear()
@@ -95,7 +100,7 @@ def test_the_collector_cannot_time_the_value(rogue, here, monkeypatch):
             Device(rogue.url, here / value, max_epsilon=1, budget=1).send(SURVEY.id, value)
             == "sent"
         )
-        assert sum(clock) == pytest.approx(0.1)
+        assert (clock[0], sum(clock)) == (costs[value], pytest.approx(0.1))
 
 
 def test_the_survey_is_downloaded_once_and_a_cut_answer_is_no_answer(rogue, here):
@@ -109,7 +114,7 @@ def test_the_survey_is_downloaded_once_and_a_cut_answer_is_no_answer(rogue, here
     assert (first.send(SURVEY.id, "b"), first.last_error) == ("sent", None)
     rogue.text = "not asked for again"
     assert client().send(SURVEY.id, "b") == "already-sent"
-    assert (here / "device.sqlite").stat().st_mode & 0o077 == 0
+    assert {path.stat().st_mode & 0o077 for path in here.rglob("*")} == {0}
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,10 @@
 """Where a device keeps its record, and which records it can open."""
 
+import fcntl
+import os
 import shutil
 import sqlite3
+import stat
 import sys
 import time
 from contextlib import closing
@@ -65,7 +68,7 @@ def test_one_record_from_any_working_directory(
         device.send(SURVEY.id, "b")
         assert list(Path().iterdir()) == []
     assert len(rogue.uploads) == 1
-    assert (here / "home" / place / "device.sqlite").exists()
+    assert (here / "home" / place / "record").exists()
 
 
 def test_a_relative_folder_is_warned_about_and_resolved_once(rogue, enter):
@@ -130,13 +133,70 @@ def test_a_damaged_record_is_an_error_and_never_a_fresh_budget(rogue, here, dama
 
 
 def test_the_record_is_flushed_past_the_drives_cache(rogue, here, monkeypatch):
-    settings, connect = [], sqlite3.connect
+    """Both the report and its receipt: the document, its name, and then the head's new name."""
+    events, rename = [], os.rename
+    device = start(rogue, here)
+    device.send(SURVEY.id, "b")
+    rogue.round = 2
 
-    class Watched(sqlite3.Connection):
-        def close(self):
-            settings.append(self.execute("PRAGMA fullfsync").fetchone()[0])
-            super().close()
+    def full_sync(descriptor, command):
+        assert command == fcntl.F_FULLFSYNC
+        events.append("folder" if stat.S_ISDIR(os.fstat(descriptor).st_mode) else "file")
 
-    monkeypatch.setattr(sqlite3, "connect", lambda *a, **k: connect(*a, **k, factory=Watched))
-    start(rogue, here).send(SURVEY.id, "b")
-    assert settings == [1, 1]
+    monkeypatch.setattr(sys, "platform", "darwin")
+    monkeypatch.setattr(fcntl, "F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr(fcntl, "fcntl", full_sync)
+    monkeypatch.setattr(os, "rename", lambda *names: events.append("rename") or rename(*names))
+    rogue.uploads = events
+    device.send(SURVEY.id, "b")
+    save = ["file", "folder", "rename", "folder"]
+    assert events[:5] == [*save, "folder"]
+    assert events[6:] == save
+
+
+def version_of(folder):
+    with closing(sqlite3.connect(folder / "device.sqlite")) as db:
+        assert db.execute("PRAGMA integrity_check").fetchone() == ("ok",)
+        db.execute("BEGIN IMMEDIATE")
+        return db.execute("PRAGMA user_version").fetchone()[0]
+
+
+@pytest.mark.parametrize(
+    ("stored", "spent"),
+    [(None, 0), ("device-v1", 2), ("device-v1-times", 2), ("device-v1-diary", 4)],
+)
+def test_releases_that_write_version_1_are_shut_out(rogue, here, stored, spent):
+    """They refuse any version but 0 and 1."""
+    if stored:
+        shutil.copytree(DATA / stored, here / "d")
+    assert start(rogue, here / "d").spent == spent
+    assert version_of(here / "d") == 2
+    shutil.rmtree(here / "d/record")  # as if it had been killed before it saved the new record
+    assert start(rogue, here / "d").spent == spent
+
+
+def test_a_file_system_without_links_shuts_them_out_too(rogue, here, monkeypatch):
+    def link(*_):
+        raise PermissionError
+
+    monkeypatch.setattr(os, "link", link)
+    assert (start(rogue, here).spent, version_of(here)) == (0, 2)
+
+
+@no_other
+def test_what_an_old_record_adopted_is_not_adopted_again(rogue, here, enter):
+    enter("a")
+    shutil.copytree(DATA / "device-v1", Path("~/.tool"))
+    home = shutil.copytree(DATA / "device-v1-times", here / "home/.tool")
+    change(home, f"INSERT INTO duplicates VALUES ('{'01' * 16}', '2.0')")
+    assert [start(rogue, "~/.tool").spent for _ in range(2)] == [4, 4]
+
+
+@no_other
+def test_an_old_pending_report_goes_only_where_send_takes_it(rogue, here):
+    shutil.copytree(DATA / "device-v1", here / "old")
+    rogue.text, rogue.statuses = STORED_SURVEY.to_json(), [503]
+    device = start(rogue, here / "old", attempts=1)
+    assert (device.flush(), rogue.uploads) == (0, [])
+    assert device.send(STORED_SURVEY.id, "tea") == "pending"
+    assert (device.flush(), len(rogue.uploads), len(set(rogue.uploads))) == (0, 2, 1)

@@ -1,40 +1,71 @@
 """Sends what is waiting, on a thread that never keeps the app from ending."""
 
-import random
+import os
 import threading
+import time
 from collections.abc import Callable
+from contextlib import suppress
+from math import ceil, inf
 
-from hushcount.base.errors import HushcountError
+from .errors import HushcountError
+from .transport import jitter
 
-_FIRST_WAIT = 5.0  # seconds, at most; and at least half of it
+# In seconds. Each wait is at most this, and at least half of it.
+_FIRST_WAIT = 0.5
+_FIRST_RETRY = 5.0
 _LONGEST_WAIT = 3600.0
 
 
 class Background:
     def __init__(self, flush: Callable[[], int]) -> None:
         self._flush = flush
-        self._lock = threading.Lock()
-        self._thread: threading.Thread | None = None
-        self._asked = False
+        self._reset()
 
-    def start(self) -> None:
-        with self._lock:
-            self._asked = True
-            if self._thread is None or not self._thread.is_alive():  # as after a fork
+    def _reset(self) -> None:
+        self._process = os.getpid()
+        self._changed = threading.Condition()
+        self._thread: threading.Thread | None = None
+        self._due = inf
+
+    def ask(self, called: float, hurry: bool) -> None:
+        """Upload at a random time after `called`, which was read before the value was seen.
+
+        A thread that waits to try again is woken only with `hurry`.
+        """
+        wait = jitter(_FIRST_WAIT / 2, _FIRST_WAIT)
+        waits = max(1, ceil((time.monotonic() - called) / wait))  # more on a very slow device
+        if self._process != os.getpid():  # a fork copies the lock, and not the thread that holds it
+            self._reset()
+        with self._changed:
+            if hurry or self._due == inf:
+                self._due = min(self._due, called + waits * wait)
+                self._changed.notify()
+            if self._thread is None or not self._thread.is_alive():
                 self._thread = threading.Thread(target=self._run, name="hushcount", daemon=True)
-                self._thread.start()
+                with suppress(RuntimeError):  # as Python exits; the next run sends the report
+                    self._thread.start()
 
     def _run(self) -> None:
-        wait = _FIRST_WAIT
-        while True:
-            threading.Event().wait(random.SystemRandom().uniform(wait / 2, wait))
-            self._asked = False
+        retry = _FIRST_RETRY
+        while self._wait_until_due():
             try:
                 waiting = self._flush()
             except HushcountError:  # a damaged record, which the app's next call raises
                 waiting = 0
-            with self._lock:
-                if not (waiting or self._asked):
-                    self._thread = None
-                    return
-            wait = min(4 * wait, _LONGEST_WAIT) if waiting else _FIRST_WAIT
+            if waiting:
+                with self._changed:
+                    self._due = min(self._due, time.monotonic() + jitter(retry / 2, retry))
+                retry = min(4 * retry, _LONGEST_WAIT)
+            else:
+                retry = _FIRST_RETRY
+
+    def _wait_until_due(self) -> bool:
+        """False if no upload is due at any time, which ends the thread."""
+        with self._changed:
+            if self._due == inf:
+                self._thread = None
+                return False
+            while (left := self._due - time.monotonic()) > 0:
+                self._changed.wait(left)
+            self._due = inf
+            return True

@@ -1,126 +1,164 @@
-"""Whether a report may be made, and saving it. Each call runs within one transaction of the record.
+"""The state machine: whether a report may be made, and which. The JavaScript client has the same.
 
-A survey with `every` or `remember` is kept in the record's diary. Any other has an entry a round.
+Each step changes a diary in memory and nothing else, so it can be run again after a conflict.
 """
 
-import secrets
-import time
-from dataclasses import dataclass
-from typing import Literal
+from collections import Counter
+from fractions import Fraction
+from typing import Literal, NamedTuple
 
-from hushcount import sealing
-from hushcount.base.errors import HushcountError
-from hushcount.device.budget import Budget
-from hushcount.device.clock import age
-from hushcount.device.diary import Waiting
-from hushcount.device.interval import Times, waited
-from hushcount.device.ledger import Entry, Record
-from hushcount.device.value import Answer
-from hushcount.survey import Survey
-from hushcount.wire import HEADER
+from .diary import Diary, History, Waiting, age, fresh_key, stamped
+from .errors import HushcountError
+from .loaded import Answer, ClientSurvey
+from .schedule import LENGTHS, Schedule
+from .sealed import MARK, PublicKey
 
 Recorded = Literal["recorded", "already-recorded", "budget-spent", "too-soon"]
-Held = Literal["already-sent", "closed", "budget-spent", "too-soon"]
+
+_SLACK = Fraction(1, 10**12)
 
 
-@dataclass(frozen=True)
-class Rules:
+def total(costs: Counter[float]) -> Fraction:
+    return sum((_exact(cost) * count for cost, count in costs.items()), Fraction(0))
+
+
+def _exact(number: float) -> Fraction:
+    return Fraction(repr(number))
+
+
+class Budget(NamedTuple):
+    """Each number stands for the shortest decimal that prints it, and the sum is exact.
+
+    It may pass the limit by one part in 10^12, since floats round: three of the float 5/3 come to
+    just over 5.
+    """
+
+    limit: float
+    per: str | None
+
+    def allows(self, epsilon: float, diary: Diary, now: float) -> bool:
+        costs = diary.spent if self.per is None else diary.recent(LENGTHS[self.per], now)
+        return total(costs) + _exact(epsilon) <= _exact(self.limit) * (1 + _SLACK)
+
+
+class Decision(NamedTuple):
+    outcome: Recorded | HushcountError  # the error is the value's refusal
+    is_new_version: bool = False  # a remembered answer was paid for again, under another version
+
+
+class WentBackError(HushcountError):
+    """The collector announced a round before one that this device has reported in."""
+
+
+class Rules(NamedTuple):
     url: str
     budget: Budget
     min_interval: float
-    key: sealing.PublicKey | None
+    key: PublicKey | None
 
-    def _dressed(self, survey: Survey, round: int, message: bytes) -> bytes:
-        if self.key is None:
-            return message
-        return self.key.seal(message[HEADER.size :], sealing.binding(survey.id, round))
-
-    def may_send(self, message: bytes) -> bool:
-        """A device with a key sends no plain report, even one that was saved before it had the key."""
-        return message.startswith(sealing.MARK) == (self.key is not None)
-
-    def enter_diary(
+    def enter(
         self,
-        record: Record,
-        survey: Survey,
+        diary: Diary,
+        survey: ClientSurvey,
         round: int,
         answer: Answer | HushcountError,
         now: float,
-    ) -> Recorded | HushcountError:
-        diary = record.diary
+    ) -> Decision:
+        """Put the round's report into the outbox, if it may have one. Nothing else makes reports."""
         diary.expire(now)
-        history = diary.history(survey.id)
+        history = diary.surveys.get(survey.id, History())
+        if survey.every is None:
+            if round < history.highest_round:
+                problem = f"went back from round {history.highest_round} to round {round}"
+                return Decision(WentBackError(f"the collector {problem}"))
+            diary.give_up(survey.id, round)
         if history.has(round):
-            return "already-recorded"
-        if history.stamps and age(history.stamps, now) < self.min_interval:
-            return "too-soon"
+            return Decision("already-recorded")
+        if self._is_too_soon(history, now):
+            return Decision("too-soon")
+        is_affordable = self.budget.allows(survey.epsilon, diary, now)
+        if not is_affordable and history.last is None:
+            return Decision("budget-spent")
         if isinstance(answer, HushcountError):
-            return answer
+            return Decision(answer)
 
-        fingerprint = diary.fingerprint(survey.id, answer.meaning)
-        is_known = fingerprint in history.memory
-        if not is_known and not self.budget.allows(survey.epsilon, diary, record.costs(), now):
-            return "budget-spent"
-        message = bytes.fromhex(history.memory[fingerprint]) if is_known else answer.message
-        dressed = self._dressed(survey, round, message).hex()
-        if not is_known:
-            diary.charge(survey.epsilon, now)
+        is_new_version = survey.remember and _has_other_memory(diary, survey) and not history.runs
         if survey.remember:
-            history.memory[fingerprint] = message.hex()
-        history.add(round, now)
+            message = _recall(diary, history, survey, answer, is_affordable, now)
+        else:
+            diary.charge(survey.epsilon, now)
+            message = answer.message
+        if self.key is not None:
+            message = self.key.seal_message(survey.id, round, message)
 
-        lifetime: list[float] | None = None
-        if schedule := survey.schedule:
-            lifetime = [
-                schedule.start(round) - schedule.grace,
-                schedule.start(round + 1) + schedule.grace,
-            ]
-        key = secrets.token_hex(16)
-        diary.outbox.append(Waiting(self.url, survey.id, round, key, dressed, lifetime))
-        return "recorded"
+        history.name = survey.name
+        history.add(round)
+        history.stamps = stamped(history.stamps, now)
+        diary.surveys[survey.id] = history
+        key = fresh_key()
+        lifetime = _lifetime(survey, round)
+        diary.outbox.append(Waiting(self.url, survey.id, round, key, message.hex(), lifetime))
+        return Decision("recorded", is_new_version)
 
-    def enter_round(
-        self, record: Record, survey: Survey, current: int, answer: Answer | HushcountError
-    ) -> Entry | Held | HushcountError:
-        """The report to upload, saved now or before; or why there is none."""
-        latest = record.latest(survey.id)
-        if latest and current == latest.round:
-            if latest.state == "pending" and self.may_send(latest.message):
-                return latest
-            return "already-sent" if latest.state == "sent" else "closed"
-        if latest and latest.state == "pending":
-            # For good: if its round were announced again, its key would identify this device.
-            record.mark(latest, "closed")
-        now = time.time()
-        if not self.budget.allows(survey.epsilon, record.diary, record.costs(), now):
-            return "budget-spent"
-        if latest and self._too_soon(record, latest, now):
-            return "too-soon"
-        if isinstance(answer, HushcountError):
-            return answer
-        message = self._dressed(survey, current, answer.message)
-        entry = Entry(survey.id, current, survey.epsilon, secrets.token_hex(16), message, "pending")
-        record.add(entry)
-        if self.min_interval:
-            record.set_times(entry, Times(made=now))
-        if self.budget.per:
-            record.diary.note(record.costs(), now)
-        return entry
-
-    def _too_soon(self, record: Record, latest: Entry, now: float) -> bool:
-        if not self.min_interval:
+    def _is_too_soon(self, history: History, now: float) -> bool:
+        if not self.min_interval or not history.runs:
             return False
-        times = record.times(latest)
-        seconds, kept = waited(times, now)
-        if kept != times:
-            record.set_times(latest, kept)
-        return seconds < self.min_interval
+        return age(history.stamps, now) < self.min_interval
+
+    def is_sealed_alike(self, waiting: Waiting) -> bool:
+        """A device with a key sends no plain report, even one that was saved before it had the key."""
+        return waiting.message.startswith(MARK.hex()) == (self.key is not None)
+
+    def to_send(self, diary: Diary, now: float) -> list[Waiting]:
+        """This device's own part of the outbox, which other apps may share."""
+        diary.expire(now)
+        own = [waiting for waiting in diary.outbox if waiting.url == self.url]
+        return [waiting for waiting in own if self.is_sealed_alike(waiting)]
+
+    def claim(self, diary: Diary, survey_id: str, round: int) -> Waiting | None:
+        """The round's report, if it waits. One that names no URL gets this one, for good."""
+        waiting = diary.waiting_for(survey_id, round)
+        if waiting is None or waiting.url is not None or not self.is_sealed_alike(waiting):
+            return waiting
+        claimed = waiting._replace(url=self.url)
+        diary.outbox[diary.outbox.index(waiting)] = claimed
+        return claimed
+
+    def discard(self, diary: Diary) -> int:
+        own = [waiting for waiting in diary.outbox if waiting.url in (self.url, None)]
+        diary.drop(own)
+        return len(own)
 
 
-def latest_round(record: Record, survey: Survey) -> int:
-    """0 if it has no report."""
-    if survey.every or survey.remember:
-        history = record.diary.surveys.get(survey.id)
-        return history.runs[-1][1] if history and history.runs else 0
-    latest = record.latest(survey.id)
-    return latest.round if latest else 0
+def _recall(
+    diary: Diary,
+    history: History,
+    survey: ClientSurvey,
+    answer: Answer,
+    is_affordable: bool,
+    now: float,
+) -> bytes:
+    """The remembered report of this answer, or the last one if a new one cannot be paid for.
+
+    Silence would show the shuffler and the network that the answer is new.
+    """
+    fingerprint = diary.fingerprint(survey.id, answer.meaning)
+    if fingerprint not in history.memory and is_affordable:
+        diary.charge(survey.epsilon, now)
+        history.memory[fingerprint] = answer.message.hex()
+    if fingerprint in history.memory:
+        history.last = fingerprint
+    return bytes.fromhex(history.memory[history.last or fingerprint])
+
+
+def _has_other_memory(diary: Diary, survey: ClientSurvey) -> bool:
+    if survey.name is None:
+        return False
+    return any(history.name == survey.name and history.memory for history in diary.surveys.values())
+
+
+def _lifetime(survey: ClientSurvey, round: int) -> list[float] | None:
+    if survey.every is None:
+        return None
+    schedule = Schedule(survey.every)
+    return [schedule.start(round) - schedule.grace, schedule.start(round + 1) + schedule.grace]

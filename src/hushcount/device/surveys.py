@@ -1,73 +1,71 @@
 """The surveys that a device answers: downloaded once, and checked before use."""
 
+import os
 import re
 from contextlib import suppress
-from math import log
-from pathlib import Path
 
-from hushcount.base.atomic import write_bytes
-from hushcount.base.errors import HushcountError, quote, warn
-from hushcount.base.limits import MAX_EPSILON
-from hushcount.device.transport import Transport
-from hushcount.randomness import exp_below
-from hushcount.survey import Survey, survey_file
-
-_ID = re.compile("[0-9a-f]{64}")
-
-
-class SilenceWarning(UserWarning):
-    """The survey has no `other` item, so not reporting shows that a value is unlisted."""
+from .diary import fresh_key
+from .entropy import MAX_EPSILON
+from .errors import HushcountError, SilenceWarning, quote, reason, warn
+from .folder import remove, write_new
+from .loaded import ClientSurvey, as_client_survey, load_survey
+from .transport import Transport
 
 
 class Surveys:
-    def __init__(self, folder: Path, transport: Transport, ceiling: float) -> None:
+    def __init__(self, folder: str, transport: Transport, ceiling: float) -> None:
         self._folder = folder
         self._transport = transport
         self._ceiling = ceiling
-        self._checked: dict[str, Survey] = {}
+        self._checked: dict[str, ClientSurvey] = {}
 
-    def get(self, survey_id: str) -> Survey | None:
+    def get(self, survey_id: str) -> ClientSurvey | None:
         """None if there is no copy, and the collector cannot be reached."""
-        if not (isinstance(survey_id, str) and _ID.fullmatch(survey_id)):
+        if not (isinstance(survey_id, str) and re.fullmatch("[0-9a-f]{64}", survey_id)):
             raise HushcountError(f"a survey's id is 64 hex digits, not {quote(survey_id)}")
-        if survey_id not in self._checked:
-            survey = self._load(survey_id)
-            if survey is None:
-                return None
-            self.accept(survey)
-        return self._checked[survey_id]
+        if survey_id in self._checked:
+            return self._checked[survey_id]
+        survey = self._load(survey_id)
+        return None if survey is None else self.accept(survey)
 
-    def accept(self, survey: Survey) -> None:
+    def accept(self, given: object) -> ClientSurvey:
+        """Refuses a survey above the ceiling, and warns once of what it cannot hide."""
+        survey = as_client_survey(given, self._ceiling)
+        survey.prepare()
         if survey.id not in self._checked:
-            self._check(survey)
-        survey.domain.prepare()
+            if survey.may_refuse:
+                warn(
+                    "this survey has no `other` item: a device with an unlisted value stays "
+                    "silent, which gives that away",
+                    SilenceWarning,
+                )
+            if survey.memory_warning:
+                warn(survey.memory_warning)
         self._checked[survey.id] = survey
+        return survey
 
-    def _load(self, survey_id: str) -> Survey | None:
-        """An id is a digest, so the folder's copy never goes stale."""
-        copy = self._folder / f"{survey_id}.json"
-        with suppress(OSError, HushcountError):
-            survey = Survey.from_json(copy.read_bytes())
+    def _load(self, survey_id: str) -> ClientSurvey | None:
+        """An id is a digest, so the folder's copy never goes stale. `accept` checks the ceiling."""
+        copy = os.path.join(self._folder, f"{survey_id}.json")
+        with suppress(OSError, HushcountError), open(copy, "rb") as file:
+            survey = load_survey(file.read(), MAX_EPSILON)
             if survey.id == survey_id:
                 return survey
         text = self._transport.survey(survey_id)
         if text is None:
             return None
-        survey = Survey.from_json(text)
+        survey = load_survey(text, MAX_EPSILON)
         if survey.id != survey_id:
             raise HushcountError(f"the collector sent another survey, {survey.id[:12]}…")
-        write_bytes(copy, survey_file(survey))
+        _save(copy, survey.to_json().encode())
         return survey
 
-    def _check(self, survey: Survey) -> None:
-        if survey.mechanism.ratio > exp_below(min(self._ceiling, MAX_EPSILON)):
-            raise HushcountError(
-                f"the survey's ε is {log(survey.mechanism.ratio):.6g}, "
-                f"above this app's ceiling of {self._ceiling:g}"
-            )
-        if survey.domain.may_refuse:
-            warn(
-                "this survey has no `other` item: a device with an unlisted value stays silent, "
-                "which gives that away",
-                SilenceWarning,
-            )
+
+def _save(path: str, data: bytes) -> None:
+    draft = f"{path}.{fresh_key()}.part"
+    try:
+        write_new(draft, data)
+        os.replace(draft, path)
+    except OSError as error:
+        remove(draft)
+        raise HushcountError(f"cannot write {path}: {reason(error)}") from None

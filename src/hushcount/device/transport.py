@@ -5,35 +5,44 @@ counts only if its body is what the collector sends.
 """
 
 import json
-import random
+import os
 import re
+import threading
 import time
-import urllib.request
-import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
-from http.client import HTTPResponse
-from typing import Any, Literal
+from contextlib import suppress
+from math import inf
+from os import urandom
+from typing import Any, Literal, NamedTuple
+from urllib.parse import urlsplit
 
-from hushcount.base.errors import HushcountError, check_integer
-from hushcount.base.web import NETWORK_ERRORS, check_url, opener, unreachable
-from hushcount.survey import FORMAT
+from .errors import HushcountError, check_integer, quote
+from .loaded import FORMAT
 
-_MAX_DOWNLOAD = 2**28
 _LONGEST_WAIT = 60.0
 _CREATED, _CLOSED = 201, 409
+_HEADERS = {"User-Agent": "hushcount", "Accept-Encoding": "gzip"}
+
+# The HTTP modules are slow to import, so that is left to the first request, which may be on the
+# background thread. A fork waits for it: the child would inherit the modules locked, and half made.
+_importing = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_importing.acquire,
+        after_in_parent=_importing.release,
+        after_in_child=_importing.release,
+    )
 
 
 class RefusedError(HushcountError):
     """The collector answered, and the same request would fail again now."""
 
 
-class _TryAgainError(Exception):
-    """An answer came that is of no use, but the next one may be."""
+class NotFoundError(RefusedError):
+    """The collector has no such survey, or the round has not begun there."""
 
 
-@dataclass(frozen=True)
-class _Answer:
+class _Answer(NamedTuple):
     status: int
     body: bytes
     fields: dict[str, Any]  # empty unless the body is a JSON object
@@ -62,15 +71,21 @@ class Transport:
         self, url: str, attempts: int, backoff: float, timeout: float, authorization: str | None
     ) -> None:
         check_url(url)
-        self._upload_headers = {"Content-Type": "application/octet-stream"}
         if authorization is not None:
             _check_authorization(authorization)
-            self._upload_headers["Authorization"] = authorization
         self.url, self._attempts = url.rstrip("/"), attempts
         self._backoff, self._timeout = backoff, timeout
-        self._opener = opener()
-        self._opener.addheaders = [("User-Agent", "hushcount"), ("Accept-Encoding", "gzip")]
+        self._authorization = authorization
+        self._deadline = inf
         self.last_error: str | None = None
+
+    def until(self, deadline: float) -> "Transport":
+        """A copy whose requests all end by then, on the monotonic clock."""
+        copy = Transport(
+            self.url, self._attempts, self._backoff, self._timeout, self._authorization
+        )
+        copy._deadline = deadline
+        return copy
 
     def survey(self, survey_id: str) -> bytes | None:
         answer = self._request(survey_id, _is_survey)
@@ -88,54 +103,93 @@ class Transport:
         answer = self._request(f"{survey_id}/rounds/{round}/uploads/{key}", _is_receipt, message)
         if answer is None:
             return None
-        return "closed" if answer.status == _CLOSED else "sent"
+        if answer.status == _CLOSED:
+            self.last_error = f"the collector refused the report for round {round}, which is closed"
+            return "closed"
+        return "sent"
 
     def _request(
         self, path: str, genuine: Callable[[_Answer], bool], message: bytes | None = None
     ) -> _Answer | None:
-        url = f"{self.url}/v1/surveys/{path}"
-        method, headers = ("GET", {}) if message is None else ("PUT", self._upload_headers)
+        with _importing:
+            from .web import NoAnswerError, fetch
+
+        path = f"/v1/surveys/{path}"
+        headers = _HEADERS if message is None else self._upload_headers()
         asked = 0.0
         for attempt in range(self._attempts):
-            if attempt:  # with jitter, so that devices do not all come back at once
-                spread = min(self._backoff * 2**attempt, _LONGEST_WAIT)
-                time.sleep(min(asked, _LONGEST_WAIT) + random.SystemRandom().uniform(0, spread))
+            if attempt and not self._pause(attempt, asked):
+                break
             # Each try gets longer, so that a large survey gets through a slow link in the end.
-            allowed = self._timeout * (attempt + 1)
-            deadline = time.monotonic() + allowed
-            asked = 0
-            request = urllib.request.Request(url, message, headers, method=method)
+            deadline = min(time.monotonic() + self._timeout * (attempt + 1), self._deadline)
             try:
-                with self._opener.open(request, timeout=allowed) as response:
-                    asked = _retry_after(response)
-                    answer = self._read(response, url, deadline)
-            except (_TryAgainError, zlib.error) as error:
-                self.last_error = str(error)
+                status, body, asked = fetch(self.url, path, headers, message, deadline)
+            except NoAnswerError as error:
+                self.last_error, asked = str(error), 0
                 continue
-            except NETWORK_ERRORS as error:
-                self.last_error = unreachable(self.url, request, error)
-                continue
-            if genuine(answer):
-                self.last_error = None
-                return answer
-            self.last_error = (
-                f"the answer {answer.status} to {url} is not a collector's; is a proxy in the way?"
-            )
+            answer = _Answer(status, body, _fields(body))
+            if 200 <= status < 300 or status == _CLOSED:
+                if genuine(answer):
+                    self.last_error = None
+                    return answer
+                self.last_error = (
+                    f"the answer {status} to {self.url}{path} is not a collector's; "
+                    "is a proxy in the way?"
+                )
+            else:
+                self._note_failure(status, path)
         return None
 
-    def _read(self, response: HTTPResponse, url: str, deadline: float) -> _Answer:
-        """Raises _TryAgainError if another try may help, and HushcountError if none will."""
-        status = response.status
-        if 200 <= status < 300 or status == _CLOSED:
-            body = _body(response, deadline)
-            return _Answer(status, body, _fields(body))
-        problem = f"the collector answered {status} to {url}"
-        if status >= 500 or status in (408, 429):
-            raise _TryAgainError(problem)
+    def _upload_headers(self) -> dict[str, str]:
+        headers = {**_HEADERS, "Content-Type": "application/octet-stream"}
+        if self._authorization is not None:
+            headers["Authorization"] = self._authorization
+        return headers
+
+    def _pause(self, attempt: int, asked: float) -> bool:
+        """With jitter, so that devices do not all come back at once. False if time would run out."""
+        spread = min(self._backoff * 2**attempt, _LONGEST_WAIT)
+        pause = min(asked, _LONGEST_WAIT) + jitter(0, spread)
+        if time.monotonic() + pause >= self._deadline:
+            return False
+        time.sleep(pause)
+        return True
+
+    def _note_failure(self, status: int, path: str) -> None:
+        """Raises if another try cannot help."""
+        self.last_error = f"the collector answered {status} to {self.url}{path}"
         if 300 <= status < 400:
-            problem += ", and a device follows no redirect"
-        self.last_error = problem
-        raise RefusedError(problem)
+            self.last_error += ", and a device follows no redirect"
+        if status == 404:
+            raise NotFoundError(self.last_error)
+        if status < 500 and status not in (408, 429):
+            raise RefusedError(self.last_error)
+
+
+def jitter(least: float, most: float) -> float:
+    """A uniform time between the two, which neither a seed nor a fork makes devices share."""
+    return least + (most - least) * int.from_bytes(urandom(6), "big") / 2**48
+
+
+def check_url(url: object) -> None:
+    if isinstance(url, str) and re.match(r"[^/?#]*//[^/?#]*@", url):
+        raise HushcountError(
+            "the collector's url must hold no name or password; use the option authorization"
+        )
+    if not _is_url(url):
+        has_secret = "@" in (url if isinstance(url, str) else repr(url))
+        shown = "" if has_secret else f", not {quote(url)}"
+        raise HushcountError(
+            f"the collector's url must be like https://host:port/path, in ASCII{shown}"
+        )
+
+
+def _is_url(url: object) -> bool:
+    if isinstance(url, str) and all("!" <= c <= "~" for c in url):
+        with suppress(ValueError):
+            parts = urlsplit(url)
+            return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    return False
 
 
 def _check_authorization(header: object) -> None:
@@ -145,24 +199,6 @@ def _check_authorization(header: object) -> None:
             "authorization must be a header's value, like 'Bearer abc': one line of ASCII, "
             "with no space at either end"
         )
-
-
-def _retry_after(response: HTTPResponse) -> float:
-    wait = response.headers.get("Retry-After", "")
-    return float(wait) if wait.isdecimal() else 0
-
-
-def _body(response: HTTPResponse, deadline: float) -> bytes:
-    data = bytearray()
-    while len(data) <= _MAX_DOWNLOAD and (chunk := response.read1(2**16)):
-        if time.monotonic() > deadline:
-            raise _TryAgainError("the answer came too slowly")
-        data += chunk
-    if response.length or len(data) > _MAX_DOWNLOAD:
-        raise _TryAgainError("the answer was cut short, or is too long")
-    if response.headers.get("Content-Encoding") != "gzip":
-        return bytes(data)
-    return zlib.decompressobj(16 + zlib.MAX_WBITS).decompress(data, _MAX_DOWNLOAD)
 
 
 def _fields(body: bytes) -> dict[str, Any]:
