@@ -19,7 +19,7 @@ from datetime import UTC, datetime, timedelta
 from time import monotonic
 
 from hushcount.base.errors import HushcountError, warn
-from hushcount.base.schedule import DAY, HOUR, Schedule
+from hushcount.device.schedule import DAY, HOUR, Schedule
 from hushcount.server.refusals import NoSuchRoundError, RoundClosedError, UnprovenClockError
 from hushcount.server.sqlite.database import Database
 from hushcount.server.sqlite.rounds import Served

@@ -15,7 +15,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from hushcount.base.errors import HushcountError, warn
 from hushcount.base.limits import MAX_REPORTS
-from hushcount.base.schedule import HOUR, Schedule
+from hushcount.device.schedule import HOUR, Schedule
 from hushcount.server.calendar import Attendance, Calendar, Clock, date_of, parse_claims
 from hushcount.server.refusals import (
     RefusalError,

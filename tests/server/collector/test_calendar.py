@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import hushcount as hc
-from hushcount.base.schedule import Schedule
+from hushcount.device.schedule import Schedule
 
 from helpers import refused
 from service import ADMIN, UPLOAD, Clock, Service, eventually, problem

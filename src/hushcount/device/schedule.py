@@ -1,10 +1,10 @@
 """Rounds by the calendar, in UTC. A round's number counts its periods since the start of 1970."""
 
 import re
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 
-from hushcount.base.errors import HushcountError, quote
+from .errors import HushcountError, quote
 
 HOUR, DAY = 3600, 86_400
 LENGTHS = {"hour": HOUR, "day": DAY, "week": 7 * DAY, "month": 31 * DAY}  # at most
@@ -23,8 +23,7 @@ def check_period(name: str, period: object) -> str:
     return period
 
 
-@dataclass(frozen=True)
-class Schedule:
+class Schedule(NamedTuple):
     every: str
 
     @property
