@@ -162,7 +162,7 @@ def test_a_device_with_a_key_never_sends_a_plain_report(here, no_waits):
         usual = {"max_epsilon": 1, "budget": 9, "background": False}
         Device(plain.url, here / "d", **usual).record(survey, 1)
         device = Device(plain.url, here / "d", **usual, key=KEY.public.hex())
-        assert (device.flush(), device.send(survey.id, 1)) == (0, "already-sent")
+        assert (device.flush(), device.send(survey.id, 1)) == (0, "closed")
         with refused("422"):
             Device(plain.url, here / "e", **usual, key=KEY.public.hex()).send(survey.id, 1)
         assert plain.get("/rounds") == []

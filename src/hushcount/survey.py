@@ -9,10 +9,10 @@ from hushcount.base import jsontext
 from hushcount.base.arrays import Array
 from hushcount.base.errors import HushcountError, flag, quote
 from hushcount.base.limits import check_epsilon
-from hushcount.base.schedule import Schedule, check_period
 from hushcount.base.text import fault, for_stream
 from hushcount.device.loaded import FORMAT as FORMAT
 from hushcount.device.loaded import check_outline
+from hushcount.device.schedule import Schedule, check_period
 from hushcount.mechanisms.catalogue import Settings, known_options
 from hushcount.mechanisms.channel import Channel
 from hushcount.mechanisms.scheme import Scheme

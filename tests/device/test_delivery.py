@@ -102,7 +102,9 @@ def test_retry_after_may_be_a_date(rogue, here, monkeypatch, header, wait):
     handler, waits = rogue.RequestHandlerClass, []
     send_header = handler.send_header
     instead = {"Retry-After": header, "Date": "Sun, 09 Sep 2001 01:46:40 GMT"}
-    monkeypatch.setattr(handler, "send_header", lambda s, k, v: send_header(s, k, instead.get(k, v)))
+    monkeypatch.setattr(
+        handler, "send_header", lambda s, k, v: send_header(s, k, instead.get(k, v))
+    )
     monkeypatch.setattr(time, "sleep", waits.append)
     device, rogue.statuses = start(rogue.url, here, attempts=2, backoff=0.01), [503]
     device.record(MONTHLY, "a")

@@ -91,9 +91,7 @@ def test_the_collector_cannot_time_the_value(rogue, here, monkeypatch):
     costs, rogue.statuses = {"b": 0.001, "unlisted": 0.08}, [201, 201]
     monkeypatch.setattr(time, "monotonic", lambda: sum(clock))
     monkeypatch.setattr(time, "sleep", clock.append)
-    monkeypatch.setattr(
-        ParsedSurvey, "answer", lambda s, v: clock.append(costs[v]) or answer(s, v)
-    )
+    monkeypatch.setattr(ParsedSurvey, "answer", lambda s, v: clock.append(costs[v]) or answer(s, v))
     for value in costs:
         clock.clear()
         assert (
@@ -131,7 +129,7 @@ def test_a_swapped_or_doctored_survey_gets_nothing(rogue, here):
     with refused("another survey"):
         client.send(SURVEY.id, "b")
     rogue.text = SURVEY.to_json().replace(str(SURVEY.mechanism.threshold), str(2**64 - 1))
-    with refused("more than the stated"):
+    with refused("more than (the|its) stated"):
         client.send(SURVEY.id, "b")
     assert rogue.uploads == []
 

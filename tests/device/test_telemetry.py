@@ -177,7 +177,7 @@ def test_a_stored_record_of_version_2_opens(watch, here):
 
 def test_a_spent_budget_does_not_show_when_a_remembered_answer_differs(watch, offline):
     device, sent = offline(budget=4, per="week"), []
-    for day, pet in enumerate("cat dog cat 1 1 dog 1 1".split()):
+    for day, pet in enumerate(["cat", "dog", "cat", "1", "1", "dog", "1", "1"]):
         assert on_days(watch, device, [day], KEPT, [pet]) == ["recorded"]
         sent.append(messages(device)[-1])
     cat, dog = sent[:2]
@@ -196,7 +196,9 @@ def test_a_schedule_keeps_the_least_interval(watch, offline):
     assert on_days(watch, device, range(3)) == ["recorded", "too-soon", "recorded"]
 
 
-@pytest.mark.parametrize("survey", [DAILY, load_survey(DAILY.to_json(), 5)], ids=["whole", "loaded"])
+@pytest.mark.parametrize(
+    "survey", [DAILY, load_survey(DAILY.to_json(), 5)], ids=["whole", "loaded"]
+)
 def test_record_keeps_the_ceiling(offline, survey):
     with refused("above this app's ceiling of 1"):
         offline(budget=9, max_epsilon=1).record(survey, "cat")

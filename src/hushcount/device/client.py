@@ -1,5 +1,8 @@
 """A device. `record` saves a report with no network, and `flush` uploads; `send` does both."""
 
+# pathlib is slow to import.
+# ruff: noqa: PTH100
+
 import os
 import threading
 import time
@@ -136,7 +139,9 @@ class Device:
         """
         every = getattr(survey, "every", None)
         if every is None:
-            raise HushcountError("record takes a Survey that has `every`, then a value; or use send")
+            raise HushcountError(
+                "record takes a Survey that has `every`, then a value; or use send"
+            )
         accepted = self._surveys.accept(survey)
         round = Schedule(every).round_at(time.time())
         called = time.monotonic()  # before the value is seen, so the upload's time cannot show that

@@ -6,6 +6,9 @@ it read to its own. That fails if another writer came first, since no revision's
 back. So a process that is paused, killed or forked at any point blocks nobody and undoes nothing.
 """
 
+# pathlib is slow to import.
+# ruff: noqa: PTH102, PTH103, PTH104, PTH106, PTH112, PTH118, PTH120, PTH123, PTH208
+
 import os
 import re
 from collections.abc import Callable

@@ -13,6 +13,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from unittest import mock
 
 import httpx
 import numpy as np
@@ -51,9 +52,11 @@ def test_python_devices_give_exactly_the_tally_of_their_reports(here):
             device = Device(
                 shuffler.url, here / str(number), max_epsilon=2, budget=2, key=KEY.public.hex()
             )
-            assert device.send(survey.id, {"pet": "cat", "age": 3}) == "sent"
-            with device._ledger.transaction() as record:
-                message = record.latest(survey.id).message
+            with mock.patch.object(
+                device._transport, "upload", wraps=device._transport.upload
+            ) as spy:
+                assert device.send(survey.id, {"pet": "cat", "age": 3}) == "sent"
+            message = spy.call_args.args[-1]
             plain = KEY.open(message, sealing.binding(survey.id, 1))
             header = hc.pack_reports(survey, survey.randomize({"pet": "cat", "age": 3}))[:12]
             expected.add(hc.unpack_reports(survey, header + plain))
