@@ -335,7 +335,9 @@ class Device:
     def _adopt(self, stray: str, folder: str) -> None:
         """What was spent from a folder named `~` stays spent."""
         rows = migration.stray_rows(stray, folder)
-        if rows and self._store.update(lambda diary: migration.adopt(diary, rows)):
+        if not rows:
+            return
+        if self._store.update(lambda diary: migration.adopt(diary, rows)):
             place = os.path.abspath(stray)
             warn(f"the device's record in {place} was added to the one in {folder}")
 

@@ -9,7 +9,8 @@ from contextlib import suppress
 
 from .diary import fresh_key
 from .entropy import MAX_EPSILON
-from .errors import HushcountError, SilenceWarning, quote, reason, warn
+from .errors import HushcountError, quote, reason, warn
+from .errors import SilenceWarning as SilenceWarning
 from .folder import remove, write_new
 from .loaded import ClientSurvey, as_client_survey, load_survey
 from .transport import Transport
