@@ -6,7 +6,7 @@ from itertools import count
 
 import pytest
 
-from hushcount.device.store import Store
+from hushcount.device.store import DiaryStore
 
 from helpers import refused
 
@@ -18,11 +18,11 @@ class Killed(BaseException):
 
 
 def charge(folder):
-    Store(str(folder)).update(lambda diary: diary.charge(1.0, 0))
+    DiaryStore(str(folder)).update(lambda diary: diary.charge(1.0, 0))
 
 
 def charges(folder):
-    return Store(str(folder)).update(lambda diary: diary.spent[1.0])
+    return DiaryStore(str(folder)).update(lambda diary: diary.spent[1.0])
 
 
 def interrupted(monkeypatch, folder, step, interruption):

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from hushcount.base.errors import HushcountError
+from hushcount.device.exchange import NETWORK_ERRORS, opener, unreachable
 from hushcount.device.transport import check_url
-from hushcount.device.web import NETWORK_ERRORS, opener, unreachable
 
 _HUNG_UP = (BrokenPipeError, ConnectionResetError, ssl.SSLEOFError)
 

@@ -19,7 +19,7 @@ from .loaded import Answer, ClientSurvey, SurveyLike
 from .rules import Budget, Recorded, Rules, WentBackError, total
 from .schedule import Schedule, check_period
 from .sealed import PublicKey
-from .store import Store
+from .store import DiaryStore
 from .surveys import Surveys
 from .transport import NotFoundError, RefusedError, Transport
 
@@ -93,7 +93,7 @@ class Device:
         self._quiet_until = 0.0
         resolved = folders.resolve(folder)
         folders.make(resolved)
-        self._store = Store(resolved)
+        self._store = DiaryStore(resolved)
         self._surveys = Surveys(resolved, self._transport, ceiling)
         if stray := folders.unexpanded(folder):
             self._adopt(stray, resolved)

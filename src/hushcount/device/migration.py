@@ -40,7 +40,7 @@ _STUB = b"".join(
 ).ljust(512, b"\0")
 
 
-class Row(NamedTuple):
+class OldReport(NamedTuple):
     survey: str
     round: int
     epsilon: float
@@ -85,9 +85,9 @@ def _place_stub(path: str) -> bool:
         return file.read() == _STUB
 
 
-def stray_rows(stray: str, folder: str) -> list[Row]:
+def stray_rows(stray: str, folder: str) -> list[OldReport]:
     """The reports of another folder's record, less those that this folder's old record took in."""
-    rows: list[Row] = []
+    rows: list[OldReport] = []
     if os.path.isfile(path := os.path.join(stray, _FILE_NAME)):
         with _connect(path) as db:
             rows = _rows(db)
@@ -99,7 +99,7 @@ def stray_rows(stray: str, folder: str) -> list[Row]:
     return rows
 
 
-def adopt(diary: Diary, rows: list[Row]) -> int:
+def adopt(diary: Diary, rows: list[OldReport]) -> int:
     """Take in another record's reports, each just once. Returns how many were new."""
     known = set(diary.adopted)
     new = [row for row in rows if row.key not in known]
@@ -109,7 +109,7 @@ def adopt(diary: Diary, rows: list[Row]) -> int:
     return len(new)
 
 
-def _enter(diary: Diary, row: Row) -> None:
+def _enter(diary: Diary, row: OldReport) -> None:
     diary.spent[row.epsilon] += 1
     diary.undated[row.epsilon] += 1
     history = diary.history(row.survey)
@@ -156,7 +156,7 @@ def _read_diary(message: bytes) -> tuple[Diary, Counter[float]]:
         raise HushcountError("it is damaged: its diary cannot be read") from None
 
 
-def _rows(db: "Connection") -> list[Row]:
+def _rows(db: "Connection") -> list[OldReport]:
     """The plain reports, in the order of their rounds."""
     if _version(db) == 1:
         db.execute("SELECT 1 FROM reports LIMIT 1").fetchall()  # a lost table is no fresh budget
@@ -165,7 +165,7 @@ def _rows(db: "Connection") -> list[Row]:
         if not isinstance(round, int) or not isinstance(message, bytes):
             raise HushcountError("it is damaged: a report lacks its round or its message")
         if survey != _DIARY:
-            rows.append(Row(survey, round, _cost(epsilon), key, message, state))
+            rows.append(OldReport(survey, round, _cost(epsilon), key, message, state))
     return sorted(rows)
 
 

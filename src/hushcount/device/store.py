@@ -26,7 +26,7 @@ _HEAD = re.compile(r"[0-9]+-[0-9a-f]{16}\.head")
 _LOOKS = 3  # a listing that races with a rename may miss the head, but not again and again
 
 
-class Store:
+class DiaryStore:
     """Any number of threads and processes may share one folder."""
 
     def __init__(self, folder: str) -> None:

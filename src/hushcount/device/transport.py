@@ -112,7 +112,7 @@ class Transport:
         self, path: str, genuine: Callable[[_Answer], bool], message: bytes | None = None
     ) -> _Answer | None:
         with _importing:
-            from .web import NoAnswerError, fetch
+            from .exchange import NoAnswerError, fetch
 
         path = f"/v1/surveys/{path}"
         headers = _HEADERS if message is None else self._upload_headers()

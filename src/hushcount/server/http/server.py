@@ -17,7 +17,7 @@ import uvicorn
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from hushcount.base.errors import HushcountError
-from hushcount.device.web import network_reason
+from hushcount.device.exchange import network_reason
 from hushcount.server.calendar import date_of
 from hushcount.server.http.app import SURPLUS, TOO_MANY, build
 from hushcount.server.http.problems import ProblemError

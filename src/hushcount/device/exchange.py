@@ -125,7 +125,7 @@ class NoAnswerError(Exception):
     """No whole answer came, but one may the next time."""
 
 
-class Response(NamedTuple):
+class Reply(NamedTuple):
     status: int
     body: bytes  # read only for a 2xx or a 409
     retry_after: float  # in seconds
@@ -133,7 +133,7 @@ class Response(NamedTuple):
 
 def fetch(
     server: str, path: str, headers: dict[str, str], message: bytes | None, deadline: float
-) -> Response:
+) -> Reply:
     """A GET, or a PUT of `message`, which ends by `deadline` on the monotonic clock.
 
     Only the lookup of the host's name can take longer, since nothing can interrupt it.
@@ -144,7 +144,7 @@ def fetch(
         with opener(_Deadline(deadline)).open(request) as response:
             has_content = 200 <= response.status < 300 or response.status == 409
             body = _body(response) if has_content else b""
-            return Response(response.status, body, _retry_after(response))
+            return Reply(response.status, body, _retry_after(response))
     except zlib.error as error:
         raise NoAnswerError(str(error)) from None
     except NETWORK_ERRORS as error:
