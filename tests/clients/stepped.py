@@ -22,7 +22,7 @@ ON_PATHS = "stat lstat listdir scandir open mkdir rmdir link rename replace unli
 class Program:
     def __init__(self, root):
         self.root = root
-        self.channel = socket.socket(fileno=os.dup(0))
+        self.channel = socket.socket(fileno=0)
         self.clock = 0
         self.devices = {}
         self.surveys = {}

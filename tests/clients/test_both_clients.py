@@ -6,6 +6,7 @@ from itertools import count
 import pytest
 
 import hushcount as hc
+from hushcount.device.loaded import as_client_survey
 
 from clients.processes import DAY, HOUR, LANGUAGES, Machine
 
@@ -119,3 +120,8 @@ def test_of_two_processes_one_gets_the_last_of_the_budget_wherever_the_first_pau
         assert outcomes in [("sent", "budget-spent"), ("budget-spent", "recorded")], steps
         assert other.call(device, "spent") == 4
     assert steps > 5
+
+
+def test_a_library_survey_gets_a_fresh_report_each_time():
+    """By chance, five reports agree less than once in 10^15 runs."""
+    assert len({as_client_survey(DAILY, 2).answer(1).message for _ in range(5)}) > 1

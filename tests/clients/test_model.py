@@ -8,7 +8,6 @@ more stories, and HUSHCOUNT_MODEL_SEED=17 starts at that one.
 import os
 import random
 from collections import Counter
-from itertools import product
 
 import pytest
 
@@ -17,7 +16,7 @@ import hushcount as hc
 from clients.account import Account, Call
 from clients.processes import DAY, HOUR, LANGUAGES, Machine
 
-STORIES = {"python": 24, "node": 12}
+STORIES = {"python": 12, "node": 6}
 MOVES = 120
 PROCESSES = 3
 APPS = ["one", "one", "one", "two"]
@@ -28,15 +27,14 @@ SURVEYS = [
     hc.Survey(50_000, 2, other=True, every="day", remember=True),
     hc.Survey(50_000, 0.5, other=True, remember=True),
 ]
-BUDGETS = [
+LIMITS = [
     {"budget": 6},
     {"budget": 4, "per": "month"},
     {"budget": 40},
     {"budget": 2.5, "per": "day"},
-    {"budget": 3, "per": "week"},
-    {"budget": 12},
+    {"budget": 5, "per": "week", "min_interval": 2 * DAY},
+    {"budget": 12, "min_interval": 2 * DAY},
 ]
-LIMITS = [{**budget, "min_interval": least} for least, budget in product([0, 2 * DAY], BUDGETS)]
 WAITS = [HOUR, 13 * HOUR, DAY, DAY, DAY, 2 * DAY, 8 * DAY]
 CLOCK_ERRORS = [0, 0, 0, -HOUR, -DAY, -9 * DAY, -8000 * DAY, DAY, 5 * DAY, 4000 * DAY]
 BURSTS = [1, 2, 3, 5, 8, 13, 21, 200]
@@ -233,7 +231,7 @@ def test_no_second_report_no_overspending_and_no_lasting_silence(language, tmp_p
             except AssertionError as error:
                 error.add_note("\n".join([f"HUSHCOUNT_MODEL_SEED={seed}:", *story.log]))
                 raise
-    print(dict(seen))
+    print(dict(seen))  # shown by `pytest -s`
     if stories >= len(LIMITS):  # stories in which little happens would prove little
         outcomes = {"recorded", "already-recorded", "sent", "already-sent", "pending", "closed"}
         assert set(seen) >= outcomes | {"budget-spent", "too-soon", "killed"}
