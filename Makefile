@@ -41,14 +41,15 @@ lint: .venvs/test/ready
 lint-js:
 	cd clients/js && npm install --no-audit --no-fund && npm run lint
 
-# Installs the built wheel outside the checkout, and runs the demo there.
+# Installs the built wheel outside the checkout, and runs the demo there. Then checks the client's.
 wheel: .venvs/test/ready
 	rm -rf dist && .venvs/test/bin/python -m build --wheel
 	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; cd "$$away"; \
 	"$(CURDIR)/.venvs/test/bin/python" -m venv env; \
 	env/bin/pip install -q -c "$(PINS)" "$(CURDIR)"/dist/*.whl; \
 	env/bin/hushcount demo; test -s hushcount-demo.png; \
-	test -f env/lib/python*/site-packages/hushcount/py.typed
+	test -f env/lib/python*/site-packages/hushcount/py.typed; \
+	"$(CURDIR)/clients/python/check.sh" "$(CURDIR)/.venvs/test/bin/python" "$$away/env"
 
 bench: .venvs/bench/ready
 	.venvs/bench/bin/python benchmarks/run.py $(ARGS)

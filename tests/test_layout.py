@@ -8,6 +8,7 @@ from collections import defaultdict
 import pytest
 
 import hushcount as hc
+import hushcount.device
 import hushcount.spark
 
 from helpers import ROOT
@@ -42,7 +43,7 @@ def test_no_two_classes_share_a_name():
 
 
 def public_things():
-    for module in (hc, hushcount.spark):
+    for module in (hc, hushcount.device, hushcount.spark):
         for name in module.__all__:
             thing = getattr(module, name)
             yield name, thing
@@ -53,7 +54,7 @@ def public_things():
 
 CALLED = {name: thing for name, thing in public_things() if inspect.isroutine(thing)}
 CLASSES = {name: thing for name, thing in public_things() if inspect.isclass(thing)}
-MADE_BY_USERS = ["Survey", "Tally", "Strings", "Numbers", "Mean", "Several", "Questions"]
+MADE_BY_USERS = ["Survey", "Tally", "Strings", "Numbers", "Mean", "Several", "Questions", "Device"]
 
 
 def unexplained(thing):

@@ -323,6 +323,7 @@ def test_the_library_answers_what_the_client_alone_cannot(survey, value):
 def test_a_survey_in_hand_meets_the_ceiling_too():
     for survey in (SURVEY, parsed(SURVEY.to_json())):
         assert as_client_survey(survey, 2).id == SURVEY.id
+        assert as_client_survey(survey, 2) is as_client_survey(survey, 3)
         with refused("ε is 2, above this app's ceiling of 1.5"):
             as_client_survey(survey, 1.5)
     with refused("expected a Survey") as error:

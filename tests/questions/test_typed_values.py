@@ -13,7 +13,8 @@ import pyarrow as pa
 import pytest
 
 import hushcount as hc
-from hushcount.device.value import answer
+from hushcount.device import load_survey
+from hushcount.device.bridge import LibrarySurvey
 
 from helpers import refused
 
@@ -50,7 +51,8 @@ Size = enum.Enum("Size", {"SMALL": "s"})
 def test_in_a_column_and_on_a_device(label, value, matches):
     survey = hc.Survey([label, "x"], 1, other=True)
     assert survey.domain.items([value]).tolist() == [0 if matches else 2]
-    assert answer(survey, value).meaning == answer(survey, label if matches else "none").meaning
+    for client in (LibrarySurvey(survey), load_survey(survey.to_json(), 1)):
+        assert client.answer(value).meaning == ("[0]" if matches else "[2]")
 
 
 def test_a_number_that_equals_two_labels_matches_only_its_own_text():

@@ -4,7 +4,6 @@ import filecmp
 import os
 import secrets
 import shutil
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -14,6 +13,8 @@ from typing import BinaryIO
 
 from hushcount.base.errors import HushcountError, quote, warn
 from hushcount.device.errors import reason as reason
+from hushcount.device.folder import sync
+from hushcount.device.folder import sync_folder as sync_folder
 
 PathLike = str | os.PathLike[str]
 KEPT_FOLDER, KEPT_SUFFIX = ".kept", ".bak"
@@ -53,7 +54,7 @@ def atomic(
                 draft.chmod(target.stat().st_mode & 0o777)
             yield file
             file.flush()
-            _sync(file.fileno())
+            sync(file.fileno())
         if keep and _would_change(target, draft) and keep(target):
             has_reports = _has_reports(target)
             kept = _keep(target, private=has_reports)
@@ -78,24 +79,6 @@ def _warn_of_kept(path: Path, kept: Path, has_reports: bool) -> None:
             "away. Delete it before you share the folder"
         )
     warn(message)
-
-
-def sync_folder(path: Path) -> None:
-    with suppress(OSError):  # Windows cannot open a folder
-        folder = os.open(path, os.O_RDONLY)
-        try:
-            _sync(folder)
-        finally:
-            os.close(folder)
-
-
-def _sync(descriptor: int) -> None:
-    os.fsync(descriptor)
-    if sys.platform == "darwin":  # where fsync stops at the drive's cache
-        import fcntl
-
-        with suppress(OSError):  # not every file system can
-            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
 
 
 def _would_change(target: Path, draft: Path) -> bool:

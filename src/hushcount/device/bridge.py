@@ -1,16 +1,21 @@
 """The client's one way into the library, which hushcount_client leaves out.
 
-Through it `hushcount.device` answers a `hushcount.Survey` with that survey's own sampler. So it takes
-every mechanism and kind of question, those from other packages too.
+Through it `hushcount.device` takes a `hushcount.Survey`. Where the client lacks a survey's mechanism or its
+kind of question, as with those from other packages, the library's own sampler answers.
 """
+
+from weakref import WeakKeyDictionary
 
 from hushcount.randomness import Source
 from hushcount.survey import Survey
 from hushcount.wire import pack_reports
 
 from .entropy import Random, secure
-from .loaded import Answer, ClientSurvey
+from .errors import UnsupportedError
+from .loaded import Answer, ClientSurvey, ParsedSurvey, parse
 from .samplers import Described, Report
+
+_PARSED: "WeakKeyDictionary[Survey, ParsedSurvey | None]" = WeakKeyDictionary()
 
 
 class LibrarySurvey(ClientSurvey):
@@ -35,8 +40,7 @@ class LibrarySurvey(ClientSurvey):
     def answer(self, value: object) -> Answer:
         question = self._survey.domain
         items = question.items(question.settle(value))
-        source = Source()
-        reports = question.mechanism.randomize(items, source)
+        reports = question.mechanism.randomize(items, Source())
         return Answer(pack_reports(self._survey, reports), repr(items.tolist()))
 
     def randomize(self, value: object, random: Random = secure) -> Report:
@@ -52,6 +56,13 @@ class LibrarySurvey(ClientSurvey):
         return self._survey.domain.describe()
 
 
-def wrapped(thing: object) -> LibrarySurvey | None:
-    """None if it is no `hushcount.Survey`."""
-    return LibrarySurvey(thing) if isinstance(thing, Survey) else None
+def wrapped(thing: object) -> ClientSurvey | None:
+    """None if it is no `hushcount.Survey`. Each survey is loaded once, however often it is given."""
+    if not isinstance(thing, Survey):
+        return None
+    if thing not in _PARSED:
+        try:
+            _PARSED[thing] = ParsedSurvey(parse(thing.to_json()))
+        except UnsupportedError:
+            _PARSED[thing] = None
+    return _PARSED.get(thing) or LibrarySurvey(thing)

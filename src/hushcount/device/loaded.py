@@ -13,6 +13,7 @@ from .asking import question_of
 from .entropy import MAX_EPSILON, MIN_EPSILON, Random, exp_below, secure
 from .errors import HushcountError, UnsupportedError, positive, quote, real
 from .samplers import Described, Report, check_fields, check_valid
+from .schedule import check_period
 from .text_rules import fault
 
 FORMAT, VERSION = "hushcount-survey", 2  # a survey is written in the first version that can hold it
@@ -153,8 +154,7 @@ class ParsedSurvey(ClientSurvey):
         check_valid(
             self.name is None or (isinstance(self.name, str) and not fault(self.name)), "name"
         )
-        self.every = content.get("every")
-        check_valid(content.get("every", "day") in ("hour", "day", "week", "month"), "every")
+        self.every = check_period("every", content["every"]) if "every" in content else None
         self.remember = "remember" in content
         check_valid(content.get("remember", True) is True, "remember")
         self._content = content | {"epsilon": self.epsilon}
@@ -207,7 +207,7 @@ def load_survey(text: str | bytes | Mapping[str, Any], max_epsilon: float) -> Cl
     source = _json_of(text)
     survey: ClientSurvey
     try:
-        survey = ParsedSurvey(_parse(source))
+        survey = ParsedSurvey(parse(source))
     except UnsupportedError as error:
         if not _HAS_LIBRARY:
             raise UnsupportedError(f"{error}; use hushcount.device, of the whole library") from None
@@ -283,7 +283,7 @@ def _json_of(given: object) -> str | bytes:
         raise HushcountError(f"the survey is not valid JSON: {error}") from None
 
 
-def _parse(source: str | bytes) -> Described:
+def parse(source: str | bytes) -> Described:
     try:
         content = json.loads(source, object_pairs_hook=no_repeats, parse_float=_plainest_number)
     except (ValueError, RecursionError) as error:

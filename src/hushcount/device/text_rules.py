@@ -10,7 +10,6 @@ import sys
 import unicodedata
 from bisect import bisect_left
 from collections.abc import Iterable
-from contextlib import suppress
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from enum import Enum
@@ -74,8 +73,10 @@ def _with_marks_in_order(text: str) -> str:
 
 def loose(text: str) -> str:
     """A normal text with its case ignored, and without the `.0` of a whole number."""
-    number = _POINT_ZERO.fullmatch(text)
-    return number[1] if number else unicodedata.normalize("NFC", text.upper().lower())
+    if not text.isascii():
+        return unicodedata.normalize("NFC", text.upper().lower())
+    number = text.endswith("0") and "." in text and _POINT_ZERO.fullmatch(text)
+    return number[1] if number else text.lower()
 
 
 def fault(text: str) -> str | None:
@@ -153,6 +154,8 @@ def short_text(value: object) -> str | None:
     if text is None:
         return None
     text = text.strip(BLANKS)
+    if text.isascii() and len(text) <= MAX_LABEL_BYTES:
+        return text
     return "" if fault(text) else normal(text)
 
 
@@ -169,9 +172,11 @@ def meaning_of_text(text: str) -> Meaning | None:
         number = float(text)
         return number if abs(number) < _EXACT else None
     if _TIME.fullmatch(text):
-        with suppress(ValueError, OverflowError):
+        try:
             instant = datetime.fromisoformat(text)
             return instant.astimezone(UTC) if instant.tzinfo else instant
+        except (ValueError, OverflowError):
+            return None
     return _BOOLEANS.get(text.lower())
 
 
