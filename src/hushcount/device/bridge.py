@@ -40,7 +40,8 @@ class LibrarySurvey(ClientSurvey):
     def answer(self, value: object) -> Answer:
         question = self._survey.domain
         items = question.items(question.settle(value))
-        reports = question.mechanism.randomize(items, Source())
+        source = Source()
+        reports = question.mechanism.randomize(items, source)
         return Answer(pack_reports(self._survey, reports), repr(items.tolist()))
 
     def randomize(self, value: object, random: Random = secure) -> Report:
