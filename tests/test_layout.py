@@ -39,7 +39,7 @@ def test_no_two_classes_share_a_name():
         for node in ast.parse(path.read_text()).body
         if isinstance(node, ast.ClassDef)
     ]
-    assert repeated(classes).keys() <= {"HushcountError", "HushcountWarning"}
+    assert repeated(classes) == {}
 
 
 def public_things():

@@ -34,7 +34,6 @@ def test_it_imports_the_standard_library_alone():
     }
     assert others == {
         ("bridge.py", "hushcount"),
-        ("errors.py", "hushcount"),
         ("sealed.py", "cryptography"),
     }
 

@@ -5,7 +5,6 @@ import os
 import sys
 import warnings
 from numbers import Integral, Real
-from typing import TYPE_CHECKING
 
 _OWN_MODULES = ("hushcount.", "hushcount_client.", "contextlib")
 
@@ -33,10 +32,6 @@ class HushcountWarning(UserWarning):
     ...         print(warning)
     look at this
     """
-
-
-if not TYPE_CHECKING and __name__.startswith("hushcount."):  # where they are the library's own
-    from hushcount.base.errors import HushcountError, HushcountWarning
 
 
 class UnsupportedError(HushcountError):
