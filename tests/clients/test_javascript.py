@@ -88,7 +88,7 @@ def test_the_browser_bundle_is_small():
         run("npm", "install", "--no-audit", "--no-fund")
     bundle = run(esbuild, "src/index.js", "--bundle", "--minify", "--format=esm")
     assert "getRandomValues" in bundle
-    assert len(gzip.compress(bundle.encode())) < 13_000
+    assert len(gzip.compress(bundle.encode())) < 13_500
 
 
 @needs_node

@@ -46,12 +46,14 @@ export function listed({ type, size, labels, other }) {
   valid(range || allText, "labels");
   const count = whole("the number of labels", range ? size : labels.length, 1, 2 ** 28);
   const find = range ? numberFinder(count) : labelFinder(labels);
+  // Normalising a long run of accents takes quadratic time, and only a label with one could match.
+  const hasRuns = !range && labels.some((/** @type {string} */ label) => /\p{M}{16}/u.test(label));
   return {
     k: other === true ? count + 1 : count,
     /** @param {unknown} value */
     item(value) {
       check(hasText(value), "a value must be text, a number or a boolean");
-      const text = shortText(value);
+      const text = shortText(value, hasRuns);
       const item = text === undefined ? UNLISTED : find(text, typeof value !== "string");
       if (item !== UNLISTED) return item;
       check(other === true, "the value is not a label of the survey");

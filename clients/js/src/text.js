@@ -38,11 +38,12 @@ export function hasText(value) {
   return TEXT_TYPES.includes(typeof value) && !Number.isNaN(value);
 }
 
-/** A value's normal text, unless it is too long to be a label. @param {unknown} value */
-export function shortText(value) {
+/** A value's normal text, unless it is too long to be a label. @param {unknown} value @param {boolean} allowsRuns */
+export function shortText(value, allowsRuns) {
   if (typeof value === "string" && value.length > LONGEST) return undefined;
   if (typeof value === "bigint" && (value >= LARGEST || value <= -LARGEST)) return undefined;
   const text = trim(String(value));
   // Checked first, since normalising takes quadratic time on a run of accents.
-  return tooLong(text) ? undefined : text.normalize("NFC");
+  if (tooLong(text) || (!allowsRuns && /\p{M}{64}/u.test(text))) return undefined;
+  return text.normalize("NFC");
 }
