@@ -122,6 +122,7 @@ def test_of_two_processes_one_gets_the_last_of_the_budget_wherever_the_first_pau
     assert steps > 5
 
 
-def test_a_library_survey_gets_a_fresh_report_each_time():
+def test_a_mechanism_that_only_the_library_has_gets_a_fresh_report_each_time():
     """By chance, five reports agree less than once in 10^15 runs."""
-    assert len({as_client_survey(DAILY, 2).answer(1).message for _ in range(5)}) > 1
+    survey = as_client_survey(hc.Survey(50_000, 2, mechanism="hr"), 2)
+    assert len({survey.answer(1).message for _ in range(5)}) > 1
