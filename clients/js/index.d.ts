@@ -77,7 +77,7 @@ export interface Copies {
 export interface Ledger {
   /** In the order of their numbers. */
   read(): Promise<Entry[]>;
-  /** Saves entry number `index`; false, and no change, if there is one already. It must be atomic. */
+  /** Saves entry number `index`; false, and no change, if there is one already. */
   add(index: number, entry: Entry): Promise<boolean>;
   replace(index: number, entry: Entry): Promise<void>;
   /**
@@ -85,7 +85,7 @@ export interface Ledger {
    * it only if `add` also refuses every number below the highest.
    */
   remove?(index: number): Promise<void>;
-  /** If given, every use of the ledger runs inside it. An atomic `add` makes it needless. */
+  /** If given, it takes the Web Lock's place. Processes need it unless `add` is atomic. */
   exclusive?<T>(work: () => Promise<T>): Promise<T>;
   /** By default the browser's Cache Storage, if there is one. */
   surveyCopies?: Copies;
@@ -125,8 +125,11 @@ export class Device {
   spent(): Promise<number>;
   /** Saves this round's report, for a survey with `every`. It never waits for the network. */
   record<T>(survey: Survey, value: Value | Answers<T> | null | undefined): Promise<Recorded>;
-  /** Uploads what is waiting, and gives how many reports still are, within `timeout` seconds in all. */
-  flush(timeout?: number | null): Promise<number>;
+  /**
+   * Uploads what is waiting, and gives how many reports still are, within `timeout` seconds in all.
+   * Whatever is no number, such as a listener's event, sets no limit.
+   */
+  flush(timeout?: unknown): Promise<number>;
   /** Drops the reports that wait for this url, and gives their number. It refunds nothing. */
   discard(): Promise<number>;
   /** Reports a value in the open round. If that was done before, `value` is ignored. */

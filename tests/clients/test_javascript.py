@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import hushcount as hc
+from hushcount.device import Device
 
 from clients.vectors import record
 from helpers import ROOT
@@ -190,3 +191,33 @@ def test_the_page_needs_the_token_and_keeps_labels_as_text(tab, here):
         tab.locator("#values").blur()
         expect(tab.locator(".bars bdi")).to_have_text(["hello", "world"], timeout=30_000)
         assert all(url.startswith(service.url) for url in urls)
+
+
+@needs_node
+@pytest.mark.parametrize("order", [("python", "node"), ("node", "python")], ids="-".join)
+def test_python_and_node_keep_their_own_records_in_one_folder(here, order):
+    folder = here / "both"
+    shutil.copytree(PACKAGE / "test/ledger-v1", folder)
+    shutil.copytree(Path(__file__).parents[1] / "data/device-v1", folder, dirs_exist_ok=True)
+    survey = hc.Survey(2, 2, other=True, every="month")
+    script = f"""
+        import {{ Device, loadSurvey }} from "./src/index.js";
+        import {{ fileLedger }} from "./src/node.js";
+        const ledger = fileLedger({json.dumps(str(folder))});
+        const options = {{ maxEpsilon: 2, budget: 99, background: false, ledger }};
+        const device = new Device("http://localhost", options);
+        const before = await device.spent();
+        const outcome = await device.record(await loadSurvey({survey.to_json()}, 2), 1);
+        console.log(JSON.stringify([before, outcome]));"""
+
+    def record_in(language):
+        if language == "node":
+            return json.loads(run("node", "--input-type=module", "-e", script))
+        device = Device("http://localhost", folder, max_epsilon=2, budget=99, background=False)
+        return device.spent, device.record(survey, 1)
+
+    first = [record_in(language) for language in order]
+    for language, (migrated, outcome) in zip(order, first, strict=True):
+        assert migrated > 0
+        assert outcome == "recorded"
+        assert tuple(record_in(language)) == (pytest.approx(migrated + 2), "already-recorded")

@@ -188,3 +188,21 @@ def test_a_child_forked_in_mid_save_reports_and_the_stuck_parent_ends(rogue, her
     command = [sys.executable, "-c", FORKING, rogue.url, here, MONTHLY.to_json(), second.to_json()]
     assert subprocess.check_output(command, text=True, timeout=60) == "recorded\n"
     assert len(set(rogue.uploads)) == 2
+
+
+@pytest.mark.parametrize("call", ["flush", "send"])
+def test_a_discarded_report_is_not_tried_again(rogue, here, monkeypatch, call):
+    rogue.text, rogue.statuses = MONTHLY.to_json(), [503] * 5
+    device = start(rogue.url, here, attempts=5)
+    device.record(MONTHLY, "a")
+
+    def discard_in_a_pause(_):
+        if rogue.uploads:
+            start(rogue.url, here).discard()
+
+    monkeypatch.setattr(time, "sleep", discard_in_a_pause)
+    if call == "flush":
+        assert device.flush() == 0
+    else:
+        assert device.send(MONTHLY.id, "a") == "closed"
+    assert len(rogue.uploads) == 1

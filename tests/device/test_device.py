@@ -19,7 +19,7 @@ VECTORS = json.loads((ROOT / "clients/js/test/vectors.json").read_text())
 
 
 def stored_bytes(folder):
-    return b"".join(path.read_bytes() for path in (folder / "record").iterdir())
+    return b"".join(path.read_bytes() for path in (folder / "record-python").iterdir())
 
 
 def test_the_shared_vectors():

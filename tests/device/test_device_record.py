@@ -68,7 +68,7 @@ def test_one_record_from_any_working_directory(
         device.send(SURVEY.id, "b")
         assert list(Path().iterdir()) == []
     assert len(rogue.uploads) == 1
-    assert (here / "home" / place / "record").exists()
+    assert (here / "home" / place / "record-python").exists()
 
 
 def test_a_relative_folder_is_warned_about_and_resolved_once(rogue, enter):
@@ -171,7 +171,9 @@ def test_releases_that_write_version_1_are_shut_out(rogue, here, stored, spent):
         shutil.copytree(DATA / stored, here / "d")
     assert start(rogue, here / "d").spent == spent
     assert version_of(here / "d") == 2
-    shutil.rmtree(here / "d/record")  # as if it had been killed before it saved the new record
+    shutil.rmtree(
+        here / "d/record-python"
+    )  # as if it had been killed before it saved the new record
     assert start(rogue, here / "d").spent == spent
 
 

@@ -56,7 +56,7 @@ def test_a_paused_writer_blocks_nobody_and_undoes_nothing(here, monkeypatch):
             break
         assert charges(folder) == 3
         charge(folder)
-        assert len(list((folder / "record").iterdir())) == 2
+        assert len(list((folder / "record-python").iterdir())) == 2
     assert step > 15
 
 
@@ -106,7 +106,7 @@ def test_a_full_disk_changes_nothing(here, monkeypatch):
 @pytest.mark.parametrize("lost", ["*.head", "*.json", "*"])
 def test_a_lost_file_is_no_fresh_budget(here, lost):
     charge(here)
-    for path in (here / "record").glob(lost):
+    for path in (here / "record-python").glob(lost):
         path.unlink()
     with refused("it is damaged"):
         charges(here)
@@ -126,7 +126,7 @@ def test_a_lost_file_is_no_fresh_budget(here, lost):
 )
 def test_a_bad_document_is_refused_and_kept(here, fields, cause):
     charge(here)
-    (path,) = (here / "record").glob("*.json")
+    (path,) = (here / "record-python").glob("*.json")
     text = json.dumps(json.loads(path.read_text()) | fields)
     path.write_text(text)
     with refused(cause):

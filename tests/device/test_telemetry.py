@@ -105,7 +105,7 @@ def test_a_remembered_answer_costs_once_and_is_not_stored(watch, offline, here):
     assert device.spent == 4
     assert on_days(watch, device, [4], KEPT, ["cat"]) == ["recorded"]
     assert (messages(device)[-1], device.spent) == (first, 4)
-    stored = b"".join(path.read_bytes() for path in (here / "device/record").iterdir())
+    stored = b"".join(path.read_bytes() for path in (here / "device/record-python").iterdir())
     assert first.encode() in stored
     assert b"telling" not in stored
 

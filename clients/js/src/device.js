@@ -1,6 +1,7 @@
 // A device. `record` saves a report with no network, and `flush` uploads; `send` does both.
 import { total } from "./budget.js";
 import { acknowledge, expire, giveUp, isExpired, isNewVersion, latestRound } from "./diary.js";
+import { announceDiscards, discarded, listenForDiscards } from "./discards.js";
 import { check, HushcountError, whole } from "./errors.js";
 import { browserLedger } from "./ledger.js";
 import { hex, secure } from "./randomness.js";
@@ -89,14 +90,12 @@ export class Device {
     return this.#enter(survey, round, await this.#answer(survey, value));
   }
 
-  /** @param {number | null} [timeout] */
+  /** @param {unknown} [timeout] ignored unless it is a number, since a listener gets an event */
   async flush(timeout) {
-    const seconds = timeout ?? Infinity;
-    check(typeof seconds === "number" && seconds >= 0, "timeout must be 0 or more seconds");
+    const seconds = typeof timeout === "number" ? timeout : Infinity;
+    check(seconds >= 0, "timeout must be 0 or more seconds");
     const deadline = elapsed() + seconds;
-    const isLeaving = globalThis.event?.type === "pagehide" || globalThis.document?.hidden;
-    const parting = isLeaving ? this.#leave() : [];
-    const flushing = Promise.all(parting).then(() => this.#flush({ deadline }));
+    const flushing = this.#leaveIfHidden().then(() => this.#flush({ deadline }));
     await within(this.#waiting ? seconds : Math.max(seconds, FIRST_READ), flushing);
     check(this.#waiting, "cannot use the device's ledger in that time");
     if (this.#waiting.length) this.#transport.lastError ??= "the time ran out";
@@ -104,8 +103,13 @@ export class Device {
   }
 
   async discard() {
-    this.#waiting = []; // at once, in case the page is leaving
-    return this.#change((diary) => giveUp(diary, ({ url }) => !url || url === this.#transport.url));
+    announceDiscards(this.#waiting ?? []); // at once, in case the page is leaving
+    /** @param {Waiting} waiting */
+    const isOwn = ({ url }) => !url || url === this.#transport.url;
+    return this.#change((diary) => {
+      announceDiscards(diary.outbox.filter(isOwn));
+      return giveUp(diary, isOwn);
+    });
   }
 
   /** @param {string} surveyId @param {unknown} value @returns {Promise<Outcome>} */
@@ -121,14 +125,18 @@ export class Device {
 
     const entered = await this.#enter(survey, round, answer);
     if (entered === "budget-spent" || entered === "too-soon") return entered;
-    const due = await this.#change((diary) => this.#due(diary, survey, round));
-    if (typeof due !== "string") return (await this.#deliver(due)) ?? "pending";
+    const look = () => this.#change((diary) => this.#due(diary, survey, round));
+    let due = await look();
+    // If no try succeeds, the report may have been sent or discarded meanwhile.
+    if (typeof due !== "string") due = (await this.#deliver(due)) ?? (await look());
+    if (typeof due !== "string") return "pending";
     // Another program may have uploaded the report that this call made.
     return due === "already-sent" && entered === "recorded" ? "sent" : due;
   }
 
   /** @template T @param {(diary: Diary) => T | Promise<T>} step */
   async #change(step) {
+    listenForDiscards();
     const { result, diary } = await transact(this.#ledger, step);
     this.#waiting = diary.outbox.filter((waiting) => this.#rules.maySend(waiting));
     return result;
@@ -216,12 +224,29 @@ export class Device {
     return this.#waiting?.length;
   }
 
+  /** A hidden page may end at any moment. Unless it is going just now, the ledger gets a short try. */
+  async #leaveIfHidden() {
+    const type = globalThis.event?.type;
+    if (type !== "pagehide") {
+      if (!globalThis.document?.hidden) return;
+      if (type !== "visibilitychange") {
+        await within(
+          FIRST_READ,
+          this.#change(() => {}),
+        );
+      }
+    }
+    await Promise.all(this.#leave());
+  }
+
   /** A page that leaves gets no answer from its ledger, so this uploads what is known to be saved. */
   #leave() {
     if (this.#parted === this.#waiting) return [];
     this.#parted = this.#waiting;
     this.#slots.waitOut();
-    const due = (this.#waiting ?? []).filter((waiting) => !isExpired(waiting, now()));
+    const due = (this.#waiting ?? []).filter(
+      (waiting) => !isExpired(waiting, now()) && !discarded.has(waiting.key),
+    );
     return due.map((waiting) => this.#deliver(waiting, { attempts: 1 }).catch(() => {}));
   }
 

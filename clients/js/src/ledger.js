@@ -1,5 +1,6 @@
 // The browser's ledger. Unlike localStorage, IndexedDB is atomic across tabs.
 import { check } from "./errors.js";
+import { lockFree } from "./record.js";
 
 /**
  * Undefined if `work` aborts the transaction.
@@ -32,8 +33,7 @@ async function transact(mode, work) {
   }
 }
 
-/** @type {import("../index.js").Ledger} */
-export const browserLedger = {
+export const browserLedger = lockFree({
   read: () => transact("readonly", (store) => store.getAll()),
   async add(index, entry) {
     const added = await transact("readwrite", (store) => {
@@ -46,4 +46,4 @@ export const browserLedger = {
   },
   // Only an outdated revision is ever replaced, and `add` does not need its place kept.
   replace: (index) => transact("readwrite", (store) => store.delete(index)),
-};
+});

@@ -6,7 +6,7 @@ import { dirname, join } from "node:path";
 import { addRound, hasAnswered, historyOf, noteClosed } from "./diary.js";
 import { DAMAGED, failure } from "./errors.js";
 import { locate, warn } from "./folder.js";
-import { diaryIn, entryOf, REVISION, transact } from "./record.js";
+import { diaryIn, entryOf, lockFree, REVISION, transact } from "./record.js";
 import { makeFolder, Revisions, randomName, syncFolder, writeNew } from "./revisions.js";
 import "./sockets.js";
 
@@ -52,7 +52,7 @@ function folderLedger(folder) {
   const revisions = new Revisions(folder);
   /** @param {string} id */
   const copyPath = (id) => join(folder, `survey-${id}.json`);
-  return {
+  return lockFree({
     async read() {
       const latest = await revisions.read();
       return latest ? [entryOf(REVISION, latest.place, latest.text)] : readEntries(folder);
@@ -76,7 +76,7 @@ function folderLedger(folder) {
       read: (id) => readFile(copyPath(id), "utf8"),
       save: (id, text) => save(copyPath(id), text, rename),
     },
-  };
+  });
 }
 
 /** @param {Diary} diary @param {Diary} other */
@@ -122,12 +122,12 @@ async function adopt(stray, folder) {
 export function fileLedger(given) {
   let { folder, stray } = locate(given);
   const ledger = folderLedger(folder);
-  return {
+  return lockFree({
     ...ledger,
     async read() {
       if (stray) await adopt(stray, folder);
       stray = undefined;
       return ledger.read();
     },
-  };
+  });
 }

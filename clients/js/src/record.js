@@ -6,6 +6,7 @@
 import { checkDiary } from "./diary.js";
 import { check, DAMAGED, failure, HushcountError } from "./errors.js";
 import { migrate } from "./migration.js";
+import { hex, secure } from "./randomness.js";
 import { sleep } from "./time.js";
 
 /** @import { Entry, Ledger } from "../index.js" */
@@ -57,6 +58,21 @@ async function dropRevisions(ledger, entries) {
   }
 }
 
+/**
+ * Whether the revision counts. One that took a place freed by `remove` does not, and no later one
+ * descends from it. To show descent, a key is a random mark and those of the three revisions before.
+ * @param {Ledger} ledger @param {Entry} last @param {string} body
+ */
+async function addRevision(ledger, last, body) {
+  const place = Number(last.round) + 1;
+  const mark = hex(secure(4));
+  const key = (mark + last.key).slice(0, 32);
+  if (!(await ledger.add(place, { ...entryOf(REVISION, place, body), key }))) return false;
+  if (!ledger.remove) return true;
+  const latest = (await ledger.read()).at(-1);
+  return latest?.key.includes(mark);
+}
+
 /** @template T @param {Ledger} ledger @param {(diary: Diary) => T | Promise<T>} step */
 async function applyStep(ledger, step) {
   let lastPlace = -1;
@@ -81,7 +97,7 @@ async function applyStep(ledger, step) {
     if (!isFenced) {
       // Then read again, for what an older client saved until the fence stood.
       await ledger.add(place, entryOf(FENCE, place));
-    } else if (await ledger.add(place, entryOf(REVISION, place, body))) {
+    } else if (await addRevision(ledger, last, body)) {
       await dropRevisions(ledger, entries).catch(() => {}); // the next change tries again
       return { result, diary };
     }
@@ -89,8 +105,18 @@ async function applyStep(ledger, step) {
   throw new HushcountError(`${DAMAGED}: an entry is missing`);
 }
 
-/** One program's calls take turns, which keeps their order. @type {WeakMap<Ledger, Promise<unknown>>} */
-const queues = new WeakMap();
+/** Calls take turns, which keeps their order. @typedef {{last: Promise<unknown>}} Queue */
+
+/** @type {WeakMap<Ledger, Queue>} */
+const ownQueues = new WeakMap();
+/** An app's ledger may have no atomic `add`, and two of them may be one store. @type {Queue} */
+const sharedQueue = { last: Promise.resolve() };
+
+/** Marks a ledger whose `add` is known to be atomic, so that it waits for no other. @param {Ledger} ledger */
+export function lockFree(ledger) {
+  ownQueues.set(ledger, { last: Promise.resolve() });
+  return ledger;
+}
 
 /**
  * Runs `step` on the diary and saves what it changes. If another program saved first, it runs again.
@@ -99,8 +125,11 @@ const queues = new WeakMap();
  */
 export function transact(ledger, step) {
   const work = () => applyStep(ledger, step);
-  const done = Promise.resolve(queues.get(ledger)).then(() => ledger.exclusive?.(work) ?? work());
-  queues.set(ledger, Promise.allSettled([done]));
+  const queue = ownQueues.get(ledger) ?? sharedQueue;
+  const locks = queue === sharedQueue ? globalThis.navigator?.locks : undefined;
+  const alone = () => ledger.exclusive?.(work) ?? locks?.request("hushcount", work) ?? work();
+  const done = queue.last.then(alone);
+  queue.last = done.catch(() => {});
   return done.catch((error) => {
     throw failure("cannot use the device's ledger", error);
   });

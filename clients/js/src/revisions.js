@@ -1,6 +1,6 @@
 // The diary's revisions in a folder, with no lock.
 //
-// `record/` holds `<place>-<random>.json`, and one empty file of that name with `.head`. A writer
+// `record-node/` holds `<place>-<random>.json`, and an empty file of that name with `.head`. A writer
 // saves its text under a fresh name, and renames the head that it read. That fails if another came
 // first, and no name ever comes back. So a writer that is paused or killed harms no other.
 import { randomBytes } from "node:crypto";
@@ -46,7 +46,7 @@ export class Revisions {
 
   /** @param {string} parent */
   constructor(parent) {
-    this.#folder = join(parent, "record");
+    this.#folder = join(parent, "record-node");
   }
 
   /** Undefined if nothing was ever saved. */

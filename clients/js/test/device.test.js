@@ -20,7 +20,7 @@ test("retries and restarts send the same bytes", async (t) => {
   assert.equal(await collector.device().send(id, "again"), "already-sent");
   assert.equal(collector.uploads.length, 5);
   assert.equal(new Set(collector.uploads).size, 1);
-  assert.deepEqual(readdirSync(collector.folder), ["0.json", "record", `survey-${id}.json`]);
+  assert.deepEqual(readdirSync(collector.folder), ["0.json", "record-node", `survey-${id}.json`]);
   assert.doesNotMatch(storedText(collector.folder), /secret/);
 });
 

@@ -15,6 +15,7 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { HushcountError } from "../src/index.js";
 import { fileLedger } from "../src/node.js";
+import { lockFree } from "../src/record.js";
 import { daily, program, setUp, skipSlots, strings } from "./rogue.js";
 
 const { survey, id } = strings;
@@ -195,7 +196,7 @@ test("a damaged revision is an error too, and a newer one asks for an upgrade", 
   ]) {
     const collector = await setUp(t);
     await collector.device().record(daily, "a");
-    const folder = join(collector.folder, "record");
+    const folder = join(collector.folder, "record-node");
     harm(
       join(
         folder,
@@ -212,7 +213,7 @@ test("a folder keeps one revision, for its user alone, behind a fence", async (t
   cpSync(STORED, collector.folder, { recursive: true });
   await collector.device().record(daily, "a");
   await collector.device().flush();
-  const folder = join(collector.folder, "record");
+  const folder = join(collector.folder, "record-node");
   const paths = [folder, ...readdirSync(folder).map((name) => join(folder, name))];
   assert.deepEqual(
     paths.map((path) => statSync(path).mode & 0o777),
@@ -253,7 +254,8 @@ for (const kind of ["folder", "table"]) {
     let today = 22_000;
     t.mock.method(Date, "now", () => today * 86_400_000);
     const table = tableLedger({ drops: false });
-    const open = () => (kind === "folder" ? fileLedger(collector.folder) : { ...table });
+    // As if in two processes, which share no queue.
+    const open = () => (kind === "folder" ? fileLedger(collector.folder) : lockFree({ ...table }));
     const other = collector.device({ ledger: open() });
     await other.record(daily, "a");
     today++;
@@ -296,4 +298,119 @@ test("a process that is stopped just before it commits blocks none, and undoes n
   child.stdin.end("\n");
   assert.equal(await child.output(), "stopped budget-spent");
   assert.equal(await collector.device().spent(), 2 * daily.epsilon);
+});
+
+/** An app's ledger over a shared map, whose `add` takes a freed place. `pause` precedes a write. */
+function mapLedger(rows, pause) {
+  return {
+    read: async () => [...rows.values()].sort((a, b) => a.round - b.round),
+    async add(index, entry) {
+      if (rows.has(index)) return false;
+      if (entry.survey === "revision") await pause?.();
+      rows.set(index, entry);
+      return true;
+    },
+    replace: async (index, entry) => void rows.set(index, entry),
+  };
+}
+
+function setGlobal(t, name, value) {
+  const before = Object.getOwnPropertyDescriptor(globalThis, name);
+  Object.defineProperty(globalThis, name, { value, configurable: true });
+  t.after(() => {
+    delete globalThis[name];
+    if (before) Object.defineProperty(globalThis, name, before);
+  });
+}
+
+test("an app's ledgers take turns and the Web Lock, and a folder needs neither", async (t) => {
+  const collector = await setUp(t);
+  const request = t.mock.fn((_, work) => work());
+  setGlobal(t, "navigator", { locks: { request } });
+  await collector.device().record(daily, "a");
+  assert.equal(request.mock.callCount(), 0);
+  const rows = new Map();
+  const open = () => collector.device({ ledger: mapLedger(rows, () => new Promise(setImmediate)) });
+  const outcomes = await Promise.all([open().record(daily, "a"), open().record(daily, "b")]);
+  assert.deepEqual(outcomes, ["recorded", "already-recorded"]);
+  assert.equal(request.mock.calls[0].arguments[0], "hushcount");
+});
+
+for (const [when, outcome] of [
+  ["before", "already-recorded"],
+  ["after", "recorded"],
+]) {
+  test(`with remove, a write is ${outcome} if others come just ${when} it`, async (t) => {
+    skipSlots(t);
+    const collector = await setUp(t);
+    const rows = new Map();
+    const ledger = { ...mapLedger(rows), remove: async (index) => void rows.delete(index) };
+    const other = collector.device({ ledger: lockFree({ ...ledger }) });
+    async function overtake() {
+      await other.record(daily, "b");
+      await other.flush();
+    }
+    async function add(index, entry) {
+      if (index === 1 && when === "before") await overtake();
+      const added = await ledger.add(index, entry);
+      if (index === 1 && when === "after") await overtake();
+      return added;
+    }
+    const late = collector.device({ ledger: { ...ledger, add } });
+    assert.equal(await late.record(daily, "a"), outcome);
+    setGlobal(t, "event", { type: "pagehide" });
+    await late.flush();
+    const reports = new Set(collector.uploads);
+    assert.deepEqual([reports.size, await late.spent()], [1, daily.epsilon]);
+  });
+}
+
+test("a leaving page sends nothing that another device discarded", async (t) => {
+  const collector = await setUp(t);
+  const device = collector.device();
+  await device.record(daily, "a");
+  assert.equal(await collector.device().discard(), 1);
+  setGlobal(t, "event", { type: "pagehide" });
+  assert.deepEqual([await device.flush(), collector.uploads], [0, []]);
+});
+
+test("a leaving page sends nothing that another tab discarded", async (t) => {
+  const collector = await setUp(t);
+  const rows = new Map();
+  const device = collector.device({ ledger: mapLedger(rows) });
+  await device.record(daily, "a");
+  const { outbox } = JSON.parse(rows.get(1).body);
+  const otherTab = await import("../src/discards.js?tab");
+  otherTab.listenForDiscards();
+  otherTab.announceDiscards(outbox);
+  await new Promise((resolve) => setTimeout(resolve, 20));
+  rows.set(1, {
+    ...rows.get(1),
+    body: JSON.stringify({ ...JSON.parse(rows.get(1).body), outbox: [] }),
+  });
+  setGlobal(t, "event", { type: "pagehide" });
+  assert.deepEqual([await device.flush(), collector.uploads], [0, []]);
+});
+
+test("a hidden page reads its ledger again before it sends", async (t) => {
+  const collector = await setUp(t);
+  const rows = new Map();
+  const device = collector.device({ ledger: mapLedger(rows) });
+  await device.record(daily, "a");
+  rows.set(1, {
+    ...rows.get(1),
+    body: JSON.stringify({ ...JSON.parse(rows.get(1).body), outbox: [] }),
+  });
+  setGlobal(t, "document", { hidden: true });
+  assert.deepEqual([await device.flush(), collector.uploads], [0, []]);
+});
+
+test("flush can be a listener, or follow a promise", async (t) => {
+  skipSlots(t);
+  for (const argument of [new Event("online"), "SIGTERM"]) {
+    const collector = await setUp(t);
+    const device = collector.device();
+    await device.record(daily, "a");
+    assert.deepEqual([await device.flush(argument), collector.uploads.length], [0, 1]);
+  }
 });

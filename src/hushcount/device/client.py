@@ -1,8 +1,5 @@
 """A device. `record` saves a report with no network, and `flush` uploads; `send` does both."""
 
-# pathlib is slow to import.
-# ruff: noqa: PTH100
-
 import os
 import threading
 import time
@@ -290,7 +287,15 @@ class Device:
         if not self._rules.is_sealed_alike(waiting):
             made = "with" if self._rules.key is None else "without"
             return self._fail("closed", f"{report} was made {made} a key, so it is not sent")
-        return self._deliver(waiting, self._transport) or "pending"
+        state = self._deliver(waiting, self._transport)
+        if state is None and not self._still_waits(waiting):
+            return self._send_saved(survey_id, round)  # which says what became of it
+        return state or "pending"
+
+    def _still_waits(self, waiting: Waiting) -> bool:
+        """Another thread or program may have sent or discarded it."""
+        keys = self._store.update(lambda diary: [each.key for each in diary.outbox])
+        return waiting.key in keys
 
     def _fail(self, outcome: Outcome, problem: str) -> Outcome:
         self._transport.last_error = problem
@@ -325,7 +330,9 @@ class Device:
     def _deliver(self, waiting: Waiting, transport: Transport) -> Literal["sent", "closed"] | None:
         self._store.sync()
         message = bytes.fromhex(waiting.message)
-        state = transport.upload(waiting.survey, waiting.round, waiting.key, message)
+        state = transport.upload(
+            waiting.survey, waiting.round, waiting.key, message, lambda: self._still_waits(waiting)
+        )
         if state == "sent":
             self._store.update(lambda diary: diary.acknowledge(waiting))
         elif state == "closed":

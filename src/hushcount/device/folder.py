@@ -1,8 +1,5 @@
 """Where a device keeps its record, and how it writes there. Another folder is another budget."""
 
-# pathlib is slow to import.
-# ruff: noqa: PTH103, PTH108, PTH111, PTH117
-
 import os
 import sys
 from contextlib import suppress

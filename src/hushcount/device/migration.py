@@ -5,9 +5,6 @@ scheduled and remembered ones. `duplicates` has the cost of further reports for 
 when a survey's latest report was made.
 """
 
-# pathlib is slow to import.
-# ruff: noqa: PTH113, PTH118, PTH120, PTH123, PTH202
-
 import json
 import os
 from collections import Counter

@@ -1,13 +1,10 @@
 """A device's record on disk: one document, replaced by compare-and-swap, with no lock.
 
-The folder `record` holds the document as `<revision>.json`, and one empty file, `<revision>.head`.
+The folder `record-python` holds the document as `<revision>.json`, and an empty `<revision>.head`.
 A writer saves its document under a new revision, and then renames the head from the revision that
 it read to its own. That fails if another writer came first, since no revision's name ever comes
 back. So a process that is paused, killed or forked at any point blocks nobody and undoes nothing.
 """
-
-# pathlib is slow to import.
-# ruff: noqa: PTH102, PTH103, PTH104, PTH106, PTH112, PTH118, PTH120, PTH123, PTH208
 
 import os
 import re
@@ -31,7 +28,7 @@ class DiaryStore:
 
     def __init__(self, folder: str) -> None:
         self._folder = folder
-        self._path = os.path.join(folder, "record")
+        self._path = os.path.join(folder, "record-python")
 
     def update(self, step: Callable[[Diary], T]) -> T:
         """Run `step` on the latest diary, save what it changed, and return what it returned."""

@@ -1,8 +1,5 @@
 """The surveys that a device answers: downloaded once, and checked before use."""
 
-# pathlib is slow to import.
-# ruff: noqa: PTH105, PTH118, PTH123
-
 import os
 import re
 from contextlib import suppress

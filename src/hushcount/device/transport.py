@@ -98,9 +98,11 @@ class Transport:
         return check_integer("the collector's round", answer.fields["round"], 1, 2**53 - 1)
 
     def upload(
-        self, survey_id: str, round: int, key: str, message: bytes
+        self, survey_id: str, round: int, key: str, message: bytes, is_wanted: Callable[[], bool]
     ) -> Literal["sent", "closed"] | None:
-        answer = self._request(f"{survey_id}/rounds/{round}/uploads/{key}", _is_receipt, message)
+        """`is_wanted` is asked before each further try."""
+        path = f"{survey_id}/rounds/{round}/uploads/{key}"
+        answer = self._request(path, _is_receipt, message, is_wanted)
         if answer is None:
             return None
         if answer.status == _CLOSED:
@@ -109,7 +111,11 @@ class Transport:
         return "sent"
 
     def _request(
-        self, path: str, genuine: Callable[[_Answer], bool], message: bytes | None = None
+        self,
+        path: str,
+        genuine: Callable[[_Answer], bool],
+        message: bytes | None = None,
+        is_wanted: Callable[[], bool] = lambda: True,
     ) -> _Answer | None:
         with _importing:
             from .exchange import NoAnswerError, fetch
@@ -119,6 +125,8 @@ class Transport:
         asked = 0.0
         for attempt in range(self._attempts):
             if attempt and not self._pause(attempt, asked):
+                break
+            if attempt and not is_wanted():
                 break
             # Each try gets longer, so that a large survey gets through a slow link in the end.
             deadline = min(time.monotonic() + self._timeout * (attempt + 1), self._deadline)
