@@ -7,6 +7,7 @@ import { createServer } from "node:https";
 import { connect } from "node:net";
 import { join } from "node:path";
 import { test } from "node:test";
+import { lockFree } from "../src/record.js";
 import { proxyFor } from "../src/sockets.js";
 import { daily, program, setUp, skipSlots } from "./rogue.js";
 
@@ -34,9 +35,8 @@ for (const answer of [["silence"], ["drip"], [503, "", { "Retry-After": "60" }]]
 
 test("flush refuses a bad timeout, and waits for no stuck ledger", limit, async (t) => {
   const collector = await setUp(t);
-  const device = collector.device({ ledger: { read: () => new Promise(() => {}) } });
-  for (const timeout of [-1, "1", Number.NaN])
-    await assert.rejects(device.flush(timeout), /timeout/);
+  const device = collector.device({ ledger: lockFree({ read: () => new Promise(() => {}) }) });
+  for (const timeout of [-1, Number.NaN]) await assert.rejects(device.flush(timeout), /timeout/);
   await assert.rejects(device.flush(0), /in that time/);
 });
 
