@@ -12,7 +12,6 @@ import numpy as np
 from hushcount.base.arrays import Ints, divide
 from hushcount.base.errors import HushcountError, check_integer
 from hushcount.base.limits import MAX_COUNTERS
-from hushcount.geometry.hadamard import parity
 
 MAX_EXTENSION = 256  # above this, primes lie so close together that prime powers gain nothing
 _MAX_INVERSE_TABLE = 2**16
@@ -55,6 +54,11 @@ def check_order(value: object) -> int:
             f"the nearest are {next_order(q, -1)} and {next_order(q)}"
         )
     return q
+
+
+def parity(u: Ints, v: Ints) -> Ints:
+    """0 where the Hadamard matrix has +1 at (u, v), and 1 where it has -1."""
+    return np.asarray(np.bitwise_count(u & v) & 1, np.int64)
 
 
 class Field:

@@ -2,7 +2,7 @@
 
 Complex data is held as two real *planes*, cosine and sine, so that all products are real. The
 input is real, so one frequency λ of each pair ±λ is enough. In characteristic 2 the characters
-are ±1: there is one plane, and every non-zero λ is kept. With θ(a) = 2π·(a mod p)/p, a kernel has
+are ±1: there is one plane, and every non-zero λ is kept. With θ(a) = 2π·(a mod p)/p, a transform has
 
     forward   x[block, a, i]             → out[block, λ, plane, i] = Σ_a x·exp(iθ(λa))
     rotate    x[block, plane, a, i]      → out[block, plane, i, f] = Σ_a x·exp(iθ(f·a))
@@ -14,6 +14,7 @@ it visits every axis. It stores the frequency of field element a at `position[a]
 """
 
 from abc import ABC, abstractmethod
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,7 +26,7 @@ _FFT_FROM = 700  # where a prime-length FFT overtakes the folded product
 _GROUP = 32  # small axes are merged into one of at most this length
 
 
-class Kernel(ABC):
+class Transform(ABC):
     def __init__(self, field: Field) -> None:
         self.q = field.q
         self.planes = 1 if field.p == 2 else 2
@@ -52,7 +53,7 @@ def _characters(phases: Ints, p: int) -> Floats:
     return np.array([np.cos(angles), np.sin(angles)][: 1 if p == 2 else 2])[:, phases % p]
 
 
-class Dense(Kernel):
+class Dense(Transform):
     """One matrix product a step: for small primes and for prime powers."""
 
     def __init__(self, field: Field) -> None:
@@ -97,7 +98,7 @@ class Dense(Kernel):
         return result
 
 
-class Folded(Kernel):
+class Folded(Transform):
     """For middling primes. Cosines see only x(a) + x(-a), and sines only x(a) - x(-a), so two
     half-size products do the work of a full one with half the multiplications.
     """
@@ -151,7 +152,7 @@ class Folded(Kernel):
         return result
 
 
-class Fast(Kernel):
+class Fast(Transform):
     """For large primes: SciPy's FFT. Its exponent has the opposite sign throughout."""
 
     def __init__(self, field: Field) -> None:
@@ -177,7 +178,8 @@ class Fast(Kernel):
         return np.asarray(self._fft.irfft(data, self.q, axis=1))
 
 
-def kernel(field: Field) -> Kernel:
+@lru_cache(maxsize=2)
+def transform_for(field: Field) -> Transform:
     if field.p < _FOLD_FROM:
         return Dense(field)
     return Folded(field) if field.q < _FFT_FROM else Fast(field)

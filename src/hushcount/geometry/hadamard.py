@@ -2,15 +2,11 @@
 
 import numpy as np
 
-from hushcount.base.arrays import Floats, Ints, spans
-from hushcount.geometry import parallel
+from hushcount.base.arrays import Floats, spans
+from hushcount.geometry import kernel, parallel
+from hushcount.geometry.field import parity
 
 _STEP_BITS = 4
-
-
-def parity(u: Ints, v: Ints) -> Ints:
-    """0 where the Hadamard matrix has +1 at (u, v), and 1 where it has -1."""
-    return np.asarray(np.bitwise_count(u & v) & 1, np.int64)
 
 
 def _product(x: Floats) -> Floats:
@@ -26,6 +22,8 @@ def _product(x: Floats) -> Floats:
 
 def hadamard(y: Floats) -> Floats:
     """Transform each row of a contiguous array in place. Exact while Σ|y| < 2^53."""
+    if kernel.hadamard(y):
+        return y
     flat = y.reshape(-1, min(y.shape[1], 2 ** (4 * _STEP_BITS)))
 
     def within(rows: slice) -> None:

@@ -8,17 +8,18 @@ for each canonical w, and each λ ≠ 0,
 
 By the projection-slice theorem, A(w, ·) is the inverse Fourier transform of λ ↦ F(λw), where F
 is the transform of y(1, ·). All sums are integers. Up to 2^40 reports the float64 error stays far
-below 1/2, so rounding restores them exactly.
+below 1/2, so rounding restores them exactly. The compiled kernel finds A by additions alone.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from hushcount.base.arrays import Floats, Ints, spans
-from hushcount.geometry import fourier, parallel
+from hushcount.base import threads
+from hushcount.base.arrays import Floats, Ints, divide_up, spans
+from hushcount.geometry import fourier, kernel, parallel
 from hushcount.geometry.field import Field, field
-from hushcount.geometry.fourier import Kernel
+from hushcount.geometry.fourier import Transform
 from hushcount.geometry.hadamard import hadamard
 from hushcount.geometry.parallel import Tile
 from hushcount.geometry.space import Space, size
@@ -33,10 +34,15 @@ def radon(y: Ints, q: int, t: int) -> Floats:
     out = np.empty(y.shape)
     start = max(m for m in range(2, t + 1) if m == 2 or size(q, m) <= _SMALL)
     _base(y[:, : size(q, start)], Space(q, start), out)
-    if start < t:
-        kernel = fourier.kernel(field(q))
+
+    def extend(blocks: slice) -> None:
         for m in range(start, t):
-            _extend(y, out, m, field(q), kernel)
+            _extend(y[blocks], out[blocks], m, field(q))
+
+    # Many blocks are shared among the cores. With a few, each step of each block is.
+    is_many = kernel.takes_field(q) and len(y) >= 4 * threads.cores()
+    group = divide_up(len(y), threads.cores()) if is_many else len(y)
+    threads.run(extend, spans(len(y), group))
     return out
 
 
@@ -69,23 +75,36 @@ def _base(y: Ints, space: Space, out: Floats) -> None:
     )
 
 
-def _extend(y: Ints, out: Floats, m: int, field: Field, kernel: Kernel) -> None:
+def _extend(y: Ints, out: Floats, m: int, field: Field) -> None:
     """Turn the transform on P(q, m), at the front of `out`, into the one on P(q, m + 1)."""
     q, front = field.q, size(field.q, m)
     affine, result = y[:, front : front + q**m], out[:, front : front + q**m]
     result[:, 0] = y[:, :front].sum(axis=1)
     # A direction (0, w) does not see the first axis, so that axis is summed out for the next turn.
     for rest in range(m - 1, 0, -1):
-        # Rows λ = 1 … q-1 of this part of the result serve as work space until they are final.
-        rows = result[:, q**rest : q ** (rest + 1)].reshape(len(y), q - 1, -1)
-        spectrum = rows.reshape(len(y), -1, kernel.planes, q**rest)
-        affine = _forward(kernel, affine.reshape(len(y), q, -1), spectrum)
-        _slice(kernel, spectrum, _Dilation(field, kernel.frequencies, rest, kernel.position))
         directions = out[:, size(q, rest) : size(q, rest + 1)]
-        _invert(kernel, field, spectrum, affine.sum(axis=1), directions)
-        _place(rows, _Dilation(field, field.inverse(np.arange(1, q)), rest))
+        rows = result[:, q**rest : q ** (rest + 1)]
+        marginal = kernel.radon_step(affine, directions, rows, q, rest)
+        if marginal is None:
+            marginal = _fourier_step(affine, directions, rows, field, rest)
+        affine = marginal
     result[:, 1:q] = affine[:, field.negative(field.inverse(np.arange(1, q)))] + out[:, :1]
     out[:, 0] += affine[:, 0]
+
+
+def _fourier_step(y: Ints, directions: Floats, rows: Floats, field: Field, rest: int) -> Ints:
+    """Add A(w, 0) to `directions`, and fill `rows`, for each w that has `rest` entries after its 1.
+
+    Returns y summed along its first axis. The rows serve as work space until they are final.
+    """
+    q, transform = field.q, fourier.transform_for(field)
+    rows = rows.reshape(len(y), q - 1, -1)
+    spectrum = rows.reshape(len(y), -1, transform.planes, q**rest)
+    marginal = _forward(transform, y.reshape(len(y), q, -1), spectrum)
+    _slice(transform, spectrum, _Dilation(field, transform.frequencies, rest, transform.position))
+    _invert(transform, field, spectrum, marginal.sum(axis=1), directions)
+    _place(rows, _Dilation(field, field.inverse(np.arange(1, q)), rest))
+    return marginal
 
 
 class _Dilation:
@@ -143,58 +162,60 @@ def _each_row(work: Callable[[Tile], None], blocks: int, rows: int, depth: int) 
             work(tile)
 
 
-def _forward(kernel: Kernel, y: Ints, spectrum: Floats) -> Ints:
+def _forward(transform: Transform, y: Ints, spectrum: Floats) -> Ints:
     """Transform the first axis of each block of y into `spectrum`; return the sum along it."""
     marginal = np.empty((len(y), y.shape[2]), np.int64)
 
     def work(tile: Tile) -> None:
         part = y[tile[0], :, tile[1]]
-        kernel.forward(part, spectrum[tile[0], :, :, tile[1]])
+        transform.forward(part, spectrum[tile[0], :, :, tile[1]])
         part.sum(axis=1, out=marginal[tile])
 
-    parallel.run(work, parallel.tiles(*marginal.shape, kernel.q, kernel.q))
+    parallel.run(work, parallel.tiles(*marginal.shape, transform.q, transform.q))
     return marginal
 
 
-def _slice(kernel: Kernel, spectrum: Floats, dilation: _Dilation) -> None:
+def _slice(transform: Transform, spectrum: Floats, dilation: _Dilation) -> None:
     """Transform the other axes, leaving F(λ, λw) at spectrum[block, λ, plane, w]."""
     blocks, frequencies, planes, columns = spectrum.shape
-    axes = kernel.axes(dilation.length)
+    axes = transform.axes(dilation.length)
 
     def work(tile: Tile) -> None:
         part = spectrum[tile]
         if columns >= 16 * max(axes):
             x: Floats = part.reshape(-1, planes, columns)
             for length in axes:
-                x = _rotate(kernel, x.reshape(len(x), planes, length, -1))
+                x = _rotate(transform, x.reshape(len(x), planes, length, -1))
         else:  # one λ alone would make a thin matrix, so the λs stand side by side
             x = part.transpose(0, 2, 3, 1)
             for length in axes:
-                x = _rotate(kernel, x.reshape(len(x), planes, length, -1))
+                x = _rotate(transform, x.reshape(len(x), planes, length, -1))
             x = x.reshape(len(x), planes, -1, columns).swapaxes(1, 2)
         dilation.apply(tile[1], x.reshape(part.shape), part)
 
     _each_row(work, blocks, frequencies, planes * columns)
 
 
-def _rotate(kernel: Kernel, x: Floats) -> Floats:
+def _rotate(transform: Transform, x: Floats) -> Floats:
     blocks, planes, length, columns = x.shape
     out = np.empty((blocks, planes, columns, length))
     parallel.run(
-        lambda some: kernel.rotate(x[..., some], out[:, :, some]),
+        lambda some: transform.rotate(x[..., some], out[:, :, some]),
         spans(columns, parallel.TILE * columns // x.size),
     )
     return out
 
 
-def _invert(kernel: Kernel, field: Field, spectrum: Floats, totals: Ints, front: Floats) -> None:
+def _invert(
+    transform: Transform, field: Field, spectrum: Floats, totals: Ints, front: Floats
+) -> None:
     """Given B(w) in `front`, leave A(w, 0) + B(w) there, and A(w, -1/λ) + B(w) in row λ - 1."""
     rows = spectrum.reshape(len(spectrum), field.q - 1, -1)
-    targets = field.negative(field.inverse(kernel.order[1:])) - 1
+    targets = field.negative(field.inverse(transform.order[1:])) - 1
 
     def work(tile: Tile) -> None:
         blocks, w = tile
-        sums = kernel.inverse(
+        sums = transform.inverse(
             spectrum[blocks, :, :, w], front[tile] + totals[blocks, None] / field.q
         )
         np.rint(sums, out=sums)

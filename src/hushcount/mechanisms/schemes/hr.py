@@ -15,7 +15,8 @@ from hushcount.base import exact
 from hushcount.base.arrays import Floats, Ints, divide
 from hushcount.base.errors import HushcountError
 from hushcount.geometry.decoders import deal
-from hushcount.geometry.hadamard import hadamard, parity
+from hushcount.geometry.field import parity
+from hushcount.geometry.hadamard import hadamard
 from hushcount.mechanisms.estimator import SetEstimator
 from hushcount.mechanisms.moments import Blocks
 from hushcount.mechanisms.randomiser import Randomiser

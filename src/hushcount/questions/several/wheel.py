@@ -13,6 +13,7 @@ from hushcount.base import splitmix, threads
 from hushcount.base.arrays import Array, Flags, Floats, Ints, Words, divide, integer_column, spans
 from hushcount.base.errors import HushcountError, check_integer, quote
 from hushcount.base.limits import MAX_COUNTERS, check_counters, counter_budget
+from hushcount.geometry import kernel
 from hushcount.geometry.field import orders
 from hushcount.geometry.space import size
 from hushcount.mechanisms.catalogue import threshold_of
@@ -95,6 +96,10 @@ class SaltedCounting(Counting):
     def count(
         self, counters: Ints, reports: Array, weights: Ints | None, users: Ints | None
     ) -> None:
+        hits = kernel.salted_hits(reports, weights, self._q, self.size)
+        counters += self._hits_by_numpy(reports, weights) if hits is None else hits
+
+    def _hits_by_numpy(self, reports: Ints, weights: Ints | None) -> Ints:
         places, salts = divide(reports, SALTS)
         starts = self._first_word(places)
         widths = self._first_word(places + 1) - starts
@@ -113,7 +118,7 @@ class SaltedCounting(Counting):
 
         for rows in spans(len(reports), _TILE):
             threads.run(work, self._tasks(rows))
-        counters += hits
+        return hits
 
     def _first_word(self, places: Ints) -> Words:
         """The least 64-bit word that is scaled to each place. Past the last, it wraps to 0."""

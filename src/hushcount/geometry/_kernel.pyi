@@ -1,0 +1,36 @@
+"""The C extension, from `kernel/`. Every array has two axes. A call does share `index` of `count`."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hushcount.base.arrays import Floats, Ints
+
+_Table = NDArray[np.uint32]
+
+def choose(name: str | None, /) -> str | None:
+    """Use that build, or the quickest. Returns its name, or None if this processor cannot run it."""
+
+def radon(
+    stage: int,
+    index: int,
+    count: int,
+    q: int,
+    lows: int,
+    y: Ints,
+    marginal: Ints,
+    front: Floats,
+    rows: Floats,
+    multiples: _Table,
+    scaled_highs: _Table,
+    scaled_lows: _Table | None,
+    lines: _Table | None,
+    spare: _Table | None,
+    /,
+) -> float:
+    """One stage of kernel/radon.h: 0 loads, and returns Σ|y|; the last places; the others mix."""
+
+def hadamard(index: int, count: int, length: int, y: Floats, /) -> float:
+    """In place, with each row taken as `length` stretches, and transformed across them."""
+
+def count_salted(q: int, reports: Ints, weights: Ints | None, hits: Ints, /) -> float:
+    """Add to each label's hits. Each array is one row."""
