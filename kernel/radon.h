@@ -20,38 +20,40 @@
  *   - large primes keep a *ring* along z for each `low`, so that z - w·x is a rotation.
  */
 
-typedef uint32_t Words __attribute__((vector_size(VECTOR_BYTES), aligned(4)));
+typedef uint32_t Words __attribute__((vector_size(VECTOR_BYTES), aligned(1)));
 #define LANES (VECTOR_BYTES / 4)
 
 /* ---- The inner loop ---- */
 
 static inline __attribute__((always_inline)) void
-add_vectors(uint32_t *sum, const uint32_t *base, const uint32_t *offsets, size_t scale,
-            size_t count, bool keep, const size_t vectors) {
+add_vectors(Words *sum, const char *base, const uint32_t *offsets, size_t unit, size_t count,
+            const size_t vectors) {
     Words totals[10]; /* in registers, since `vectors` is a constant wherever this is called */
     for (size_t v = 0; v < vectors; v++)
-        totals[v] = keep ? ((Words *)sum)[v] : (Words){0};
+        totals[v] = (Words){0};
     for (size_t i = 0; i < count; i++) {
-        const Words *term = (const Words *)(base + offsets[i] * scale);
+        const Words *term = (const Words *)(base + offsets[i] * unit);
         for (size_t v = 0; v < vectors; v++)
             totals[v] += term[v];
     }
     for (size_t v = 0; v < vectors; v++)
-        ((Words *)sum)[v] = totals[v];
+        sum[v] = totals[v];
 }
 
-/* sum[j] = Σ_i base[offsets[i]·scale + j], plus sum[j] if `keep`, for each j below `length`. That is
- * rounded up to whole vectors. */
+/* Adds up `count` stretches of `length` words, which is rounded up to whole vectors. Stretch i
+ * starts offsets[i]·unit bytes after `base`. */
 static inline __attribute__((always_inline)) void
-add_up(uint32_t *sum, const uint32_t *base, const uint32_t *offsets, size_t scale, size_t count,
-       bool keep, size_t length) {
+add_up(void *sum, const void *base, const uint32_t *offsets, size_t unit, size_t count,
+       size_t length) {
     size_t vectors = divide_up(length, LANES), done = 0;
 #define TAKE(width)                                                                                \
     for (; vectors - done >= width; done += width)                                                 \
-    add_vectors(sum + done * LANES, base + done * LANES, offsets, scale, count, keep, width)
+    add_vectors((Words *)sum + done, (const char *)base + done * VECTOR_BYTES, offsets, unit,      \
+                count, width)
     TAKE(10);
-    TAKE(8);
+    TAKE(6);
     TAKE(4);
+    TAKE(3);
     TAKE(2);
     TAKE(1);
 #undef TAKE
@@ -120,7 +122,7 @@ static void mix_runs(const Step *step, uint32_t *const *runs, size_t length, uin
             memcpy(copy + i * width, runs[i] + start, 4 * words);
         for (size_t i = 0; i < q * q; i++) {
             bool fits = words % LANES == 0; /* or the last vector would pass the run's end */
-            add_up(fits ? runs[i] + start : sum, copy, step->lines + i * q, width, q, false, words);
+            add_up(fits ? runs[i] + start : sum, copy, step->lines + i * q, 4 * width, q, words);
             if (!fits)
                 memcpy(runs[i] + start, sum, 4 * words);
         }
@@ -215,54 +217,109 @@ static bool place_small(const Step *step, Share share) {
 /* ---- Large primes ---- */
 
 #define MOST_SUMS 160 /* values of w in one task */
+#define MOST_RINGS 80 /* values of x in one batch */
 
 static inline uint32_t *ring_at(const Step *step, size_t number, size_t side) {
     return ring(step, owner_at(step, number / step->q), number % step->q, side);
 }
 
-/* A few rings at a time are laid out twice over, in the first-level cache. Each rotation of one is
- * then a plain stretch of memory. */
+/* A few rings, each laid out twice over, so that every rotation of one is a plain stretch of memory.
+ * They stay in the first-level cache while all their rotations are added up. */
+typedef struct {
+    size_t count, pitch; /* of rings; of entries from one to the next */
+    void *entries;
+    bool is_narrow; /* whether the entries have 16 bits, so that a word adds two at once */
+    uint32_t floor; /* what was taken from the rings, in all, to make them narrow */
+} Batch;
+
+/* The entries are narrow if no sum of one from each ring can carry out of 16 bits. */
+static void fill_batch(Batch *batch, const uint32_t *const *rings, size_t q) {
+    uint32_t floors[MOST_RINGS];
+    uint64_t span = 0;
+    for (size_t i = 0; i < batch->count; i++) {
+        int32_t low = INT32_MAX, high = INT32_MIN;
+        for (size_t z = 0; z < q; z++) {
+            int32_t entry = (int32_t)rings[i][z];
+            low = entry < low ? entry : low;
+            high = entry > high ? entry : high;
+        }
+        floors[i] = (uint32_t)low;
+        span += (uint32_t)high - (uint32_t)low;
+    }
+    batch->is_narrow = span <= UINT16_MAX;
+    batch->floor = 0;
+    for (size_t i = 0; i < batch->count; i++) {
+        if (batch->is_narrow) {
+            uint16_t *entries = (uint16_t *)batch->entries + i * batch->pitch;
+            for (size_t z = 0; z < q; z++)
+                entries[z] = (uint16_t)(rings[i][z] - floors[i]);
+            memcpy(entries + q, entries, 2 * q);
+            entries[2 * q] = entries[0]; /* q is odd, so the last word has one entry more */
+            batch->floor += floors[i];
+        } else {
+            uint32_t *entries = (uint32_t *)batch->entries + i * batch->pitch;
+            memcpy(entries, rings[i], 4 * q);
+            memcpy(entries + q, rings[i], 4 * q);
+        }
+    }
+}
+
+/* Adds to `sum` the stretch of each ring that starts at its offset. */
+static inline void add_batch(const Batch *batch, const uint32_t *offsets, size_t q,
+                             void *restrict partial, uint32_t *restrict sum) {
+    size_t padded = LINE * divide_up(q, LINE);
+    if (batch->is_narrow) {
+        add_up(partial, batch->entries, offsets, 2, batch->count, divide_up(q, 2));
+        for (size_t z = 0; z < padded; z++)
+            sum[z] += ((uint16_t *)partial)[z] + batch->floor;
+    } else {
+        add_up(partial, batch->entries, offsets, 4, batch->count, q);
+        for (size_t z = 0; z < padded; z++)
+            sum[z] += ((uint32_t *)partial)[z];
+    }
+}
+
 static bool mix_large(const Step *step, size_t axis, Share share) {
     size_t q = step->q, stride = power(q, axis), side = axis % 2;
-    size_t sum_words = LINE * divide_up(q, LINE), twice_words = 2 * sum_words;
-    size_t fitting = 6400 / twice_words;
-    size_t batch = divide_up(q, divide_up(q, fitting < 12 ? 12 : fitting));
+    size_t padded = 2 * LINE * divide_up(q, 2 * LINE);
+    size_t fitting = least(6400 / padded, MOST_RINGS);
+    size_t batch_rings = divide_up(q, divide_up(q, fitting < 12 ? 12 : fitting));
     size_t pieces = divide_up(q, MOST_SUMS), piece = divide_up(q, pieces);
     size_t tasks = step->blocks * step->highs * pieces;
 
-    uint32_t *sums = work_space(4 * piece * sum_words);
-    uint32_t *twice = work_space(4 * batch * twice_words);
-    uint32_t *shifts = work_space(4 * batch), *offsets = work_space(4 * batch);
-    bool has_room = sums && twice && shifts && offsets;
+    Batch batch = {.pitch = 2 * padded, .entries = work_space(8 * padded * batch_rings)};
+    uint32_t *sums = work_space(4 * padded * piece), *partial = work_space(4 * padded);
+    bool has_room = batch.entries && sums && partial;
     for (size_t t = first_task(share, tasks); has_room && t < end_task(share, tasks); t++) {
         size_t first_ring = group_start(t / pieces, stride, q);
         size_t first_w = t % pieces * piece, end_w = least(first_w + piece, q);
-        for (size_t first_x = 0; first_x < q; first_x += batch) {
-            size_t count = least(batch, q - first_x);
-            for (size_t i = 0; i < count; i++) {
-                const uint32_t *words = ring_at(step, first_ring + (first_x + i) * stride, side);
-                memcpy(twice + i * twice_words, words, 4 * q);
-                memcpy(twice + i * twice_words + q, words, 4 * q);
+        memset(sums, 0, 4 * padded * piece);
+        for (uint32_t first_x = 0; first_x < q; first_x += batch_rings) {
+            const uint32_t *rings[MOST_RINGS];
+            uint32_t shifts[MOST_RINGS], offsets[MOST_RINGS]; /* w·x, and where z = 0 then is */
+            batch.count = least(batch_rings, q - first_x);
+            for (size_t i = 0; i < batch.count; i++) {
+                rings[i] = ring_at(step, first_ring + (first_x + i) * stride, side);
                 shifts[i] = (uint32_t)(first_w * (first_x + i) % q);
             }
+            fill_batch(&batch, rings, q);
             for (size_t w = first_w; w < end_w; w++) {
-                for (uint32_t i = 0; i < count; i++) { /* shifts[i] is w·x */
-                    offsets[i] = i * (uint32_t)twice_words + (uint32_t)q - shifts[i];
-                    uint32_t next = shifts[i] + (uint32_t)first_x + i;
-                    shifts[i] = next >= q ? next - (uint32_t)q : next;
+                for (uint32_t i = 0, count = (uint32_t)batch.count; i < count; i++) {
+                    offsets[i] = i * (uint32_t)batch.pitch + (uint32_t)q - shifts[i];
+                    uint32_t next = shifts[i] + first_x + i;
+                    shifts[i] = next >= (uint32_t)q ? next - (uint32_t)q : next;
                 }
-                add_up(sums + (w - first_w) * sum_words, twice, offsets, 1, count, first_x > 0, q);
+                add_batch(&batch, offsets, q, partial, sums + (w - first_w) * padded);
             }
         }
         for (size_t w = first_w; w < end_w; w++) {
             uint32_t *words = ring_at(step, first_ring + w * stride, 1 - side);
-            memcpy(words, sums + (w - first_w) * sum_words, 4 * q);
+            memcpy(words, sums + (w - first_w) * padded, 4 * q);
         }
     }
+    free(batch.entries);
     free(sums);
-    free(twice);
-    free(shifts);
-    free(offsets);
+    free(partial);
     return has_room;
 }
 
