@@ -1,7 +1,7 @@
 PYTHON ?= python3
 PINS := $(CURDIR)/constraints.txt
 
-.PHONY: demo example test quick soak mutants fuzz lint lint-js wheel bench clean
+.PHONY: demo example test quick soak mutants fuzz lint lint-js sanitize wheel bench clean
 .PRECIOUS: .venvs/%/ready
 
 demo: .venvs/demo/ready
@@ -41,12 +41,22 @@ lint: .venvs/test/ready
 lint-js:
 	cd clients/js && npm install --no-audit --no-fund && npm run lint
 
-# Installs the built wheel outside the checkout, and runs the demo there. Then checks the client's.
+# Runs the kernel's tests on a copy that is built with the address and undefined-behaviour sanitisers.
+sanitize: .venvs/test/ready
+	set -e; copy=$$(mktemp -d); trap 'rm -rf "$$copy"' EXIT; cp -r src/hushcount "$$copy"; \
+	CC=gcc CFLAGS="-O2 -g -Wall -Werror -fsanitize=address,undefined -fno-sanitize-recover=all" \
+	.venvs/test/bin/python src/kernel/hatch_build.py "$$copy"; \
+	PYTHONPATH="$$copy" ASAN_OPTIONS=detect_leaks=0 \
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so.6)" \
+	.venvs/test/bin/pytest -q -s -p no:cacheprovider tests/geometry/test_kernel.py
+
+# Builds the wheel from the sdist, installs it outside the checkout, and runs the demo there. Then checks the client's.
 wheel: .venvs/test/ready
-	rm -rf dist && .venvs/test/bin/python -m build --wheel
+	rm -rf dist && .venvs/test/bin/python -m build
 	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; cd "$$away"; \
 	"$(CURDIR)/.venvs/test/bin/python" -m venv env; \
 	env/bin/pip install -q -c "$(PINS)" "$(CURDIR)"/dist/*.whl; \
+	env/bin/hushcount --version | grep "compiled kernel"; \
 	env/bin/hushcount demo; test -s hushcount-demo.png; \
 	test -f env/lib/python*/site-packages/hushcount/py.typed; \
 	"$(CURDIR)/clients/python/check.sh" "$(CURDIR)/.venvs/test/bin/python" "$$away/env"
@@ -55,9 +65,9 @@ bench: .venvs/bench/ready
 	.venvs/bench/bin/python benchmarks/run.py $(ARGS)
 
 clean:
-	rm -rf .venvs dist
+	rm -rf .venvs dist src/hushcount/geometry/*.so
 
-.venvs/%/ready: pyproject.toml constraints.txt
+.venvs/%/ready: pyproject.toml constraints.txt $(wildcard src/kernel/*.[ch])
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hushcount needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venvs/$*
 	.venvs/$*/bin/pip install -q -c constraints.txt -e ".$(if $(filter demo,$*),,[$*])"

@@ -10,6 +10,8 @@ from hushcount.geometry.space import size
 
 from helpers import orthogonal, points
 
+pytestmark = pytest.mark.usefixtures("either_path")
+
 SMALL = [(2, 2), (2, 3), (2, 8), (2, 11), (3, 2), (3, 3), (3, 6), (3, 7), (4, 3), (4, 6), (5, 5)]
 SMALL += [(7, 4), (8, 4), (9, 4), (11, 3), (13, 4), (16, 3), (25, 3), (27, 3), (32, 3), (41, 3)]
 SMALL += [(49, 3), (151, 2), (1009, 2)]

@@ -23,6 +23,7 @@ from hushcount.cli import (
 )
 from hushcount.cli.common import explained, printing_warnings
 from hushcount.cli.signature import command
+from hushcount.geometry import kernel
 
 
 class _Commands(click.Group):
@@ -32,12 +33,15 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, invoke_without_command=True)
-@click.option("--version", is_flag=True, help="Print the version.")
+@click.option("--version", is_flag=True, help="Print the version, and which decoder is in use.")
 @click.pass_context
 def app(context: click.Context, version: bool) -> None:
     """Count what devices hold, without learning what any one of them holds."""
-    if version or not context.invoked_subcommand:
-        print(f"hushcount {__version__}" if version else context.get_help())
+    if version:
+        print(f"hushcount {__version__}\n{kernel.describe()}")
+        context.exit()
+    if not context.invoked_subcommand:
+        print(context.get_help())
         context.exit()
 
 

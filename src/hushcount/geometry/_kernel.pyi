@@ -1,4 +1,4 @@
-"""The C extension, from `kernel/`. Every array has two axes. A call does share `index` of `count`."""
+"""The C extension, from `src/kernel/`. Every array has two axes. A call does share `index` of `count`."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +27,7 @@ def radon(
     spare: _Table | None,
     /,
 ) -> float:
-    """One stage of kernel/radon.h: 0 loads, and returns Σ|y|; the last places; the others mix."""
+    """One stage of src/kernel/radon.h: 0 loads, and returns Σ|y|; the last places; the others mix."""
 
 def hadamard(index: int, count: int, length: int, y: Floats, /) -> float:
     """In place, with each row taken as `length` stretches, and transformed across them."""

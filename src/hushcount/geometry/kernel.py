@@ -38,7 +38,7 @@ _HADAMARD_ROWS = 2**9
 
 @cache
 def in_use() -> str:
-    """ "numpy", or the build of the kernel: "portable", "avx2" or "avx512"."""
+    """The build of the kernel (portable, avx2 or avx512), or else numpy."""
     wanted = os.environ.get("HUSHCOUNT_KERNEL") or None
     if wanted == NUMPY or (wanted is None and not IS_BUILT):
         return NUMPY
@@ -47,6 +47,14 @@ def in_use() -> str:
         usable = f"{NUMPY}, portable or {_kernel.choose(None)}" if IS_BUILT else NUMPY
         raise HushcountError(f"HUSHCOUNT_KERNEL is {quote(wanted)}; here it can be {usable}")
     return chosen
+
+
+def describe() -> str:
+    if in_use() != NUMPY:
+        return f"decodes with the compiled kernel ({in_use()})"
+    if IS_BUILT:
+        return "decodes with NumPy, as HUSHCOUNT_KERNEL asks"
+    return "decodes with NumPy; for the quicker kernel, install again with a C compiler"
 
 
 def _in_shares(work: Callable[[int, int], float], size: int) -> float:
@@ -72,7 +80,7 @@ def takes_field(q: int) -> bool:
 
 @dataclass(frozen=True)
 class _FieldTables:
-    """As kernel/kernel.h describes them."""
+    """As src/kernel/kernel.h describes them."""
 
     multiples: Table
     lines: Table | None
@@ -112,7 +120,7 @@ def _low_axes(q: int, axes: int) -> int:
 
 
 def radon_step(y: Ints, front: Floats, rows: Floats, q: int, axes: int) -> Ints | None:
-    """The step of kernel/radon.h, for vectors w with so many axes. Returns y summed along x0.
+    """The step of src/kernel/radon.h, for vectors w with so many axes. Returns y summed along x0.
 
     If it hands the step back, only `rows` has been changed.
     """
