@@ -7,27 +7,21 @@ from pure_ldp.frequency_oracles import UEClient
 import hushcount as hc
 from hushcount.experiments.comparison import peak_bytes
 
-from harness import EPSILON, K, beside_authors, filled, measure, table
+from harness import EPSILON, K, filled, measure, table
 
 
-def decode(name, target, flags, decoder="auto", **options):
+def dynamic(name, **options):
     tally = filled(hc.Survey(K, EPSILON, mechanism=name, **options))
-    repeats = 11 if decoder == "auto" else 3
-    seconds, yardsticks = measure(lambda: tally.estimate(decoder=decoder).counts, repeats)
-    memory = peak_bytes(lambda: tally.estimate(decoder=decoder)) / len(tally.counters)
-    theirs = beside_authors(flags) if flags else ""
-    figures = f"{seconds * 1000:,.0f}", f"{yardsticks:.2g}", target, theirs, f"{memory:.0f}"
-    return tally.survey.mechanism, decoder, *figures
+    seconds, yardsticks = measure(lambda: tally.estimate(decoder="dynamic").counts, 3)
+    memory = peak_bytes(lambda: tally.estimate(decoder="dynamic")) / len(tally.counters)
+    return tally.survey.mechanism, f"{seconds * 1000:,.0f}", f"{yardsticks:.2g}", f"{memory:.0f}"
 
 
 table(
-    ("mechanism", "decoder", "ms", "yardsticks", "target", "authors' C++", "bytes a counter"),
+    ("the dynamic program", "ms", "yardsticks", "bytes a counter"),
     [
-        decode("pirappor", 1.2, None),
-        decode("hr", 0.7, "--include-hr"),
-        decode("rhr", 0.7, "--include-rhr"),
-        decode("pgr", 60, None, "dynamic", q=151),
-        decode("pirappor", "", None, "dynamic"),
+        dynamic("pgr", q=151),
+        dynamic("pirappor"),
     ],
 )
 

@@ -1,4 +1,4 @@
-"""Several labels a user, on real sets: each mechanism by its worst label, and the cost of counting."""
+"""Several labels a user, on real sets: each mechanism by its worst label."""
 
 import sys
 from collections import Counter
@@ -10,7 +10,7 @@ import hushcount as hc
 from hushcount.questions.several.randomisers import as_slots
 from hushcount.randomness import Source
 
-from harness import measure, table
+from harness import table
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from flights import columns
@@ -58,14 +58,5 @@ def error_rows():
         )
 
 
-def counting_row():
-    labels, users = 1000, 200_000
-    survey = hc.Survey(hc.Several(labels, 3), 2, mechanism="salted")
-    reports = survey.randomize([[1, 2, 3]] * users)
-    seconds, _ = measure(lambda: hc.Tally(survey).add(reports))
-    return "counting for `salted`, a label and a report", f"{1e9 * seconds / labels / users:.2f} ns"
-
-
 if __name__ == "__main__":
     table(("error", *(f"ε = {epsilon}" for epsilon in EPSILONS)), error_rows())
-    table(("work", "measured"), [counting_row()])

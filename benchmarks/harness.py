@@ -9,10 +9,12 @@ import tempfile
 import time
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 import hushcount as hc
+from hushcount.geometry import kernel
 
 K, EPSILON = 3_307_948, 5
 _SIGNAL = np.random.default_rng(0).random(2**22)
@@ -120,3 +122,24 @@ def measure_command(*arguments, repeats=5):
         seconds, memory = command(*arguments)
         runs.append((seconds, seconds / unit, memory))
     return [statistics.median(column) for column in zip(*runs, strict=True)]
+
+
+def on_numpy(work):
+    """The same work, with the compiled kernel switched off."""
+
+    def switched():
+        with mock.patch.object(kernel, "in_use", return_value=kernel.NUMPY):
+            work()
+
+    return switched
+
+
+def decode_times(tally, repeats=15):
+    """Medians of (seconds, yardsticks, the NumPy path's yardsticks, its time over ours), in turns."""
+
+    def decode():
+        return tally.estimate().counts
+
+    turns = [(yardstick(1), clock(decode), clock(on_numpy(decode))) for _ in range(repeats)]
+    figures = [(ours, ours / unit, numpy / unit, numpy / ours) for unit, ours, numpy in turns]
+    return np.median(figures, axis=0)

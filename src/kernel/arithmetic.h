@@ -21,8 +21,21 @@ static void *work_space(size_t bytes) {
     return space ? memset(space, 0, rounded) : NULL;
 }
 
+/* out[column][row] = y[row][column]. Eight rows at a time fill whole cache lines of `out`. */
+static void transpose(const double *y, size_t stride, size_t rows, size_t columns, double *out,
+                      Share share) {
+    size_t end = end_task(share, columns);
+    for (size_t first = first_task(share, columns); first < end; first += 256)
+        for (size_t top = 0; top < rows; top += 8)
+            for (size_t column = first; column < least(first + 256, end); column++)
+                for (size_t row = top; row < least(top + 8, rows); row++)
+                    out[column * rows + row] = y[row * stride + column];
+}
+
 #include "hadamard.h"
 #include "radon.h"
 #include "salted.h"
 
-const Arithmetic ARITHMETIC = {NAME, radon_load, radon_mix, radon_place, hadamard, count_salted};
+const Arithmetic ARITHMETIC = {
+    NAME, radon_load, radon_mix, radon_place, hadamard, transpose, count_salted,
+};

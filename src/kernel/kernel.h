@@ -43,6 +43,8 @@ typedef struct {
     bool (*radon_mix)(const Step *step, size_t axis, Share share);
     bool (*radon_place)(const Step *step, Share share);
     bool (*hadamard)(double *y, size_t outer, size_t length, size_t inner, Share share);
+    void (*transpose)(const double *y, size_t stride, size_t rows, size_t columns, double *out,
+                      Share share);
     void (*count_salted)(const int64_t *reports, const int64_t *weights, size_t n, uint64_t q,
                          int64_t *hits, size_t labels);
 } Arithmetic;

@@ -201,6 +201,23 @@ static PyObject *hadamard(PyObject *module, PyObject *arguments) {
     return finish(&borrowed, had_room, 0);
 }
 
+static PyObject *transpose(PyObject *module, PyObject *arguments) {
+    Py_ssize_t index, count;
+    PyObject *y_array, *out_array;
+    if (!PyArg_ParseTuple(arguments, "nnOO", &index, &count, &y_array, &out_array))
+        return NULL;
+    Borrowed borrowed = {.count = 0};
+    Share share = share_of(index, count);
+    Matrix y = borrow(&borrowed, y_array, "y", FLOATS, false, ANY, ANY);
+    Matrix out = borrow_packed(&borrowed, out_array, "out", FLOATS, true, y.columns, y.rows);
+    if (!PyErr_Occurred()) {
+        Py_BEGIN_ALLOW_THREADS;
+        arithmetic->transpose(y.data, y.stride, y.rows, y.columns, out.data, share);
+        Py_END_ALLOW_THREADS;
+    }
+    return finish(&borrowed, true, 0);
+}
+
 static PyObject *count_salted(PyObject *module, PyObject *arguments) {
     Py_ssize_t q;
     PyObject *reports_array, *weights_array, *hits_array;
@@ -252,6 +269,7 @@ static PyObject *choose(PyObject *module, PyObject *arguments) {
 static PyMethodDef methods[] = {
     {"radon", radon, METH_VARARGS, NULL},
     {"hadamard", hadamard, METH_VARARGS, NULL},
+    {"transpose", transpose, METH_VARARGS, NULL},
     {"count_salted", count_salted, METH_VARARGS, NULL},
     {"choose", choose, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},

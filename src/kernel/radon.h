@@ -120,11 +120,19 @@ static void mix_runs(const Step *step, uint32_t *const *runs, size_t length, uin
         size_t words = least(width, length - start);
         for (size_t i = 0; i < q * q; i++)
             memcpy(copy + i * width, runs[i] + start, 4 * words);
+        size_t rest = words % LANES;
         for (size_t i = 0; i < q * q; i++) {
-            bool fits = words % LANES == 0; /* or the last vector would pass the run's end */
-            add_up(fits ? runs[i] + start : sum, copy, step->lines + i * q, 4 * width, q, words);
-            if (!fits)
-                memcpy(runs[i] + start, sum, 4 * words);
+            uint32_t *strip = runs[i] + start;
+            const uint32_t *line = step->lines + i * q;
+            if (words < LANES) { /* a vector would pass the run's end */
+                add_vectors((Words *)sum, (char *)copy, line, 4 * width, q, 1);
+                memcpy(strip, sum, 4 * words);
+                continue;
+            }
+            add_up(strip, copy, line, 4 * width, q, words - rest);
+            if (rest) /* the last vector overlaps the one before */
+                add_vectors((Words *)(strip + words - LANES), (char *)(copy + words - LANES), line,
+                            4 * width, q, 1);
         }
     }
 }

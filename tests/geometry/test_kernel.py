@@ -105,6 +105,18 @@ def test_hadamard_equals_numpys(builds, use, shape):
         assert (hadamard(y.copy()) == expected).all()
 
 
+@pytest.mark.parametrize("shape", [(1, 1), (2, 300_001), (13, 700), (700, 13)])
+def test_transposing(builds, use, shape):
+    y = np.random.default_rng(0).random((shape[0], shape[1] + 3))[:, 1:-2]
+    for build in builds:
+        use(build)
+        out = np.empty(shape[::-1])
+        assert kernel.transpose(y, out)
+        assert (out == y.T).all()
+    with pytest.raises(ValueError, match="out has the wrong number"):
+        kernel.transpose(y, np.empty((shape[1] + 1, shape[0])))
+
+
 @pytest.mark.parametrize(("k", "epsilon"), [(2, 1), (37, 20), (4100, 3)])
 def test_salted_counts_equal_numpys(builds, use, k, epsilon):
     survey = hc.Survey(hc.Several(k, 2), epsilon, mechanism="salted")

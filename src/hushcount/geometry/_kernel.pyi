@@ -32,5 +32,8 @@ def radon(
 def hadamard(index: int, count: int, length: int, y: Floats, /) -> float:
     """In place, with each row taken as `length` stretches, and transformed across them."""
 
+def transpose(index: int, count: int, y: Floats, out: Floats, /) -> float:
+    """Copy y's columns to the rows of `out`."""
+
 def count_salted(q: int, reports: Ints, weights: Ints | None, hits: Ints, /) -> float:
     """Add to each label's hits. Each array is one row."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hushcount.base.arrays import Floats, Ints, spans
-from hushcount.geometry import parallel
+from hushcount.geometry import kernel, parallel
 from hushcount.geometry.field import Field, field
 from hushcount.geometry.radon import radon
 from hushcount.geometry.space import Space, size
@@ -45,7 +45,9 @@ def deal(by_block: Floats, k: int) -> Floats:
         return by_block[0, :k] if 2 * k > by_block.size else by_block[0, :k].copy()
     used = by_block.T[: -(-k // h)]
     out = np.empty(used.shape)
-    parallel.run(lambda rows: np.copyto(out[rows], used[rows]), spans(len(out), parallel.TILE // h))
+    if not kernel.transpose(used.T, out):
+        tiles = spans(len(out), parallel.TILE // h)
+        parallel.run(lambda rows: np.copyto(out[rows], used[rows]), tiles)
     return out.reshape(-1)[:k]
 
 

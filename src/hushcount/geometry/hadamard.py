@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hushcount.base.arrays import Floats, spans
+from hushcount.base.arrays import Floats, Ints, spans
 from hushcount.geometry import kernel, parallel
 from hushcount.geometry.field import parity
 
@@ -44,3 +44,26 @@ def _across(y: Floats) -> None:
         part[...] = _product(np.ascontiguousarray(part)).reshape(part.shape)
 
     parallel.run(work, parallel.tiles(len(y), y.shape[2], y.shape[1]))
+
+
+def even_sums(y: Ints, shift: int = 0) -> Floats:
+    """out[row, v] = Σ y[row, u - shift] over the u with an even number of bits in common with v.
+
+    That is (Σ y + its transform) / 2. Each row, with `shift` zeros before it, is a power of two long.
+    """
+    out = np.empty((len(y), shift + y.shape[1]))
+    out[:, :shift] = 0
+    counts = out[:, shift:]
+
+    def halve(tile: parallel.Tile) -> None:
+        np.multiply(y[tile], 0.5, out=counts[tile])
+
+    parallel.run(halve, parallel.tiles(*y.shape, 1))
+    hadamard(out)
+    half_totals = out[:, :1].copy()
+
+    def add_half_total(tile: parallel.Tile) -> None:
+        out[tile] += half_totals[tile[0]]
+
+    parallel.run(add_half_total, parallel.tiles(*out.shape, 1))
+    return out

@@ -28,7 +28,7 @@ Table = NDArray[np.uint32]
 
 NUMPY = "numpy"
 LARGEST_SMALL_FIELD = 81  # past these two, Fourier transforms are quicker
-LARGEST_PRIME = 1300
+LARGEST_PRIME = 1021
 _FIRST_LARGE_PRIME = 23  # whose ring fills most of its vectors
 _EXACT_BELOW = 2**31  # Σ|y|, for sums in 32 bits
 _WORK_A_SHARE = 2**17  # counters; less is not worth a thread
@@ -164,6 +164,14 @@ def hadamard(y: Floats) -> bool:
 
 def _hadamard_across(y: Floats, length: int) -> None:
     _in_shares(lambda index, count: _kernel.hadamard(index, count, length, y), y.size)
+
+
+def transpose(y: Floats, out: Floats) -> bool:
+    """Copy y's columns to the rows of `out`."""
+    if in_use() == NUMPY or y.strides[1] != y.itemsize:
+        return False
+    _in_shares(lambda index, count: _kernel.transpose(index, count, y, out), y.size)
+    return True
 
 
 def salted_hits(reports: Ints, weights: Ints | None, q: int, labels: int) -> Ints | None:

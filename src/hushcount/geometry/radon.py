@@ -20,7 +20,7 @@ from hushcount.base.arrays import Floats, Ints, divide_up, spans
 from hushcount.geometry import fourier, kernel, parallel
 from hushcount.geometry.field import Field, field
 from hushcount.geometry.fourier import Transform
-from hushcount.geometry.hadamard import hadamard
+from hushcount.geometry.hadamard import even_sums
 from hushcount.geometry.parallel import Tile
 from hushcount.geometry.space import Space, size
 
@@ -30,7 +30,7 @@ _SMALL = 128  # up to this many points, one product with the incidence matrix is
 def radon(y: Ints, q: int, t: int) -> Floats:
     """Transform each row of y, of length |P(q, t)|. The result holds exact integers."""
     if q == 2 and y.shape[1] > _SMALL:
-        return _binary(y)
+        return even_sums(y, shift=1)[:, 1:]  # over GF(2), point u has the code u + 1
     out = np.empty(y.shape)
     start = max(m for m in range(2, t + 1) if m == 2 or size(q, m) <= _SMALL)
     _base(y[:, : size(q, start)], Space(q, start), out)
@@ -43,17 +43,6 @@ def radon(y: Ints, q: int, t: int) -> Floats:
     is_many = kernel.takes_field(q) and len(y) >= 4 * threads.cores()
     group = divide_up(len(y), threads.cores()) if is_many else len(y)
     threads.run(extend, spans(len(y), group))
-    return out
-
-
-def _binary(y: Ints) -> Floats:
-    """Over GF(2) point u has the code u + 1, and R = (Σ y + its Hadamard transform) / 2."""
-    padded = np.empty((len(y), y.shape[1] + 1))
-    padded[:, 0] = 0
-    np.multiply(y, 0.5, out=padded[:, 1:])
-    hadamard(padded)
-    out = padded[:, 1:]
-    out += padded[:, :1].copy()
     return out
 
 

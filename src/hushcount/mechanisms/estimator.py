@@ -11,6 +11,7 @@ from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from hushcount.base import threads
 from hushcount.base.arrays import Floats, Ints, spans
 from hushcount.geometry.decoders import direct_sums, is_direct
 from hushcount.mechanisms.estimates import ItemEstimates
@@ -64,8 +65,9 @@ class Estimator(ABC, Generic[M]):
         def shift_of(rows: slice) -> Floats:
             if self.blocks.h == 1:
                 return shift
-            some = np.arange(rows.start, rows.stop) if items is None else items[rows]
-            return shift[self.blocks.of(some)]
+            if items is None:
+                return self.blocks.by_item(shift, rows)
+            return shift[self.blocks.of(items[rows])]
 
         counts = self.moments.debias(self.hits(counters, items, decoder), shift_of)
         return ItemEstimates(counts, n, items, self.moments, self.blocks, block_reports)
@@ -94,7 +96,14 @@ class Estimator(ABC, Generic[M]):
     def block_reports(self, counters: Ints, n: int) -> Ints:
         if self.blocks.h == 1:
             return np.array([n])
-        return np.asarray(counters.reshape(self.blocks.h, -1).sum(axis=1))
+        by_block = counters.reshape(self.blocks.h, -1)
+        reports = np.empty(self.blocks.h, np.int64)
+
+        def add_up(blocks: slice) -> None:
+            by_block[blocks].sum(axis=1, out=reports[blocks])
+
+        threads.run(add_up, spans(len(reports), 2**20 // by_block.shape[1]))
+        return reports
 
 
 class SetEstimator(Estimator[R]):

@@ -25,7 +25,7 @@ from typing import Any
 import numpy as np
 
 from hushcount.base import exact
-from hushcount.base.arrays import Array, Floats, Ints, divide, spans
+from hushcount.base.arrays import Array, Floats, Ints, divide, divide_up, spans
 from hushcount.base.limits import MAX_REPORTS
 from hushcount.geometry import parallel
 
@@ -43,6 +43,14 @@ class Blocks:
 
     def of(self, items: Ints) -> Ints:
         return divide(items, self.h)[1]
+
+    def by_item(self, by_block: Floats, items: slice) -> Floats:
+        """by_block[the block of i], for each item i of a range."""
+        first = items.start % self.h
+        end = first + items.stop - items.start
+        if self.h > end - first:  # a round of the blocks is longer than the range
+            return by_block.take(np.arange(first, end), mode="wrap")
+        return np.tile(by_block, divide_up(end, self.h))[first:end]
 
 
 @dataclass(frozen=True)
@@ -135,7 +143,7 @@ class Moments:
             hits[rows] -= shift_of(rows)
             hits[rows] *= factor
 
-        parallel.run(work, spans(len(hits), parallel.TILE))
+        parallel.run(work, spans(len(hits), parallel.TILE // 4))
         return hits
 
 

@@ -16,7 +16,7 @@ from hushcount.base.arrays import Floats, Ints, divide
 from hushcount.base.errors import HushcountError
 from hushcount.geometry.decoders import deal
 from hushcount.geometry.field import parity
-from hushcount.geometry.hadamard import hadamard
+from hushcount.geometry.hadamard import even_sums, hadamard
 from hushcount.mechanisms.estimator import SetEstimator
 from hushcount.mechanisms.moments import Blocks
 from hushcount.mechanisms.randomiser import Randomiser
@@ -92,9 +92,7 @@ class RowsEstimator(SetEstimator[HadamardRows]):
         return Blocks(self.k, self.randomiser.h)
 
     def all_hits(self, counters: Ints, decoder: str) -> Floats:
-        halves = np.multiply(counters.reshape(self.blocks.h, -1), 0.5, dtype=np.float64)
-        sums = hadamard(halves)
-        sums[:, 1:] += sums[:, :1].copy()
+        sums = even_sums(counters.reshape(self.blocks.h, -1))
         return deal(sums[:, 1:], self.k)
 
     def cover_by_transform(self, items: Ints, weights: Ints) -> Floats:
@@ -121,6 +119,9 @@ class FilledBlocks(Blocks):
 
     def of(self, items: Ints) -> Ints:
         return items // self.width
+
+    def by_item(self, by_block: Floats, items: slice) -> Floats:
+        return by_block[self.of(np.arange(items.start, items.stop))]
 
 
 class SignsEstimator(SetEstimator[HadamardSigns]):
