@@ -1,7 +1,8 @@
-"""The collector under one load generator, on loopback."""
+"""The collector under load, on loopback. With the argument `uploads`, only its single uploads."""
 
 import asyncio
 import os
+import sys
 import tempfile
 import time
 from contextlib import closing
@@ -17,9 +18,10 @@ from hushcount.server.collector.store import CollectorStore
 from hushcount.server.store import Upload
 
 from harness import EPSILON, K, clock, table, yardstick
-from servers import PACKED, get, load, put, running, single
+from servers import PACKED, get, load, put, running, single, upload_rate, wrk
 
 BATCH = 100_000
+TURNS, REQUESTS = 5, 15_000
 SURVEY = hc.Survey(K, EPSILON)
 TEN_VALUES = "&".join(f"value={value}" for value in range(10))
 
@@ -32,10 +34,29 @@ def waited(waits):
     return f"median {1000 * median(waits):.0f} ms, longest {1000 * max(waits):.0f} ms"
 
 
-async def rates(folder):
-    upload, health = partial(single, SURVEY), partial(get, "/healthz")
+def single_uploads(folder):
+    pairs = []
     with running("serve", SURVEY, folder) as server:
-        pairs = [[(await load(server, each, 64))[0] for each in (health, upload)] for _ in range(5)]
+        for _ in range(TURNS):
+            health = wrk(server, "/healthz", REQUESTS, 200, "get")
+            pairs.append((health, upload_rate(server, SURVEY, REQUESTS)))
+        server.process.kill()
+    with running("serve", SURVEY, folder) as server:
+        counted = server.ask("GET", f"/v1/surveys/{SURVEY.id}/rounds/1/estimate?top=1")["n"]
+    acknowledged = TURNS * REQUESTS
+    assert counted == acknowledged, counted
+    return [
+        ("`/healthz`", f"{median(a for a, _ in pairs):,.0f} a second", ""),
+        ("durable one-report uploads", f"{median(b for _, b in pairs):,.0f} a second", ""),
+        ("their ratio", f"{median(b / a for a, b in pairs):.2f}", "0.5"),
+        (f"in the tally after `kill -9`, of {acknowledged:,} acknowledged", f"{counted:,}", "all"),
+    ]
+
+
+async def rates(folder):
+    upload = partial(single, SURVEY)
+    with running("serve", SURVEY, folder) as server:
+        await load(server, upload, 8, 1)  # so that the first decode has reports
         estimate = partial(get, f"/v1/surveys/{SURVEY.id}/rounds/1/estimate")
         (_, waits), (_, decodes) = await asyncio.gather(
             load(server, upload, 8), load(server, estimate, 1)
@@ -49,9 +70,6 @@ async def rates(folder):
         await load(server, upload, 1, most=1)
         restart = time.perf_counter() - began
     return [
-        ("`/healthz`", f"{median(a for a, _ in pairs):,.0f} a second", ""),
-        ("durable one-report uploads", f"{median(b for _, b in pairs):,.0f} a second", ""),
-        ("their ratio", f"{median(b / a for a, b in pairs):.2f}", "0.5"),
         (f"an upload's wait during {len(decodes)} decodes in a row", waited(waits), ""),
         (
             f"10^8 reports in packed batches of {BATCH:,}",
@@ -63,20 +81,20 @@ async def rates(folder):
     ]
 
 
-async def beside_baseline(folder):
+def beside_baseline(folder):
     work, source = (
         "one-report uploads, over those of `--baseline`",
         os.environ.get("HUSHCOUNT_BASELINE"),
     )
     if not source:
         return [(work, "not run", "0.9")]
-    ratios, upload = [], partial(single, SURVEY)
+    ratios = []
     with (
         running("serve", SURVEY, folder / "old", source=source) as old,
         running("serve", SURVEY, folder / "new") as new,
     ):
-        for _ in range(60):  # in short turns, since the machine's speed drifts
-            before, now = [(await load(server, upload, 64, 0.5))[0] for server in (old, new)]
+        for _ in range(30):  # in short turns, since the machine's speed drifts
+            before, now = [upload_rate(server, SURVEY, 3000) for server in (old, new)]
             ratios.append(now / before)
     return [(work, f"{median(ratios):.2f}", "0.9")]
 
@@ -113,7 +131,11 @@ async def trends(folder):
 
 
 async def main(folder):
-    rows = [row for part in (rates, beside_baseline, trends) for row in await part(folder)]
+    rows = single_uploads(folder / "single")
+    if sys.argv[1:] != ["uploads"]:
+        rows += await rates(folder)
+        rows += beside_baseline(folder)
+        rows += await trends(folder)
     table(("work", "measured", "target"), rows)
 
 

@@ -1,14 +1,10 @@
 """The shuffler beside the collector, and a round of 10^6 reports from one to the other."""
 
-import secrets
 import tempfile
 import time
 from contextlib import closing
-from functools import partial
 from pathlib import Path
 from statistics import median
-
-import uvloop
 
 import hushcount as hc
 from hushcount import sealing
@@ -16,9 +12,10 @@ from hushcount.server.shuffler.store import ShufflerStore
 from hushcount.server.store import Upload
 
 from harness import EPSILON, K, clock, table
-from servers import PACKED, load, put, running, single
+from servers import running, upload_rate
 
 N, GROUP = 10**6, 10_000
+UPLOADS = 3000  # in a turn
 SURVEY = hc.Survey(K, EPSILON)
 KEY = sealing.PrivateKey.generate()
 INFO = sealing.binding(SURVEY.id, 1)
@@ -30,21 +27,22 @@ def sealed(n):
     return [public.seal((report << 2).to_bytes(3), INFO) for report in reports]  # 22 bits
 
 
-def sealed_upload():
-    """The shuffler cannot tell these from real ones, which take longer to make than to store."""
-    body = sealing.MARK + KEY.id + secrets.token_bytes(sealing.sealed_length(SURVEY) - 3)
-    return put(SURVEY, 1, body, PACKED)
+def sealed_rate(shuffler):
+    """The shuffler cannot tell random bytes from reports, which take longer to seal than to store."""
+    head = sealing.MARK + KEY.id
+    rest = sealing.sealed_length(SURVEY) - 3
+    return upload_rate(shuffler, SURVEY, UPLOADS, "sealed", head.hex(), rest)
 
 
-async def accepting(folder):
+def accepting(folder):
     pairs = []
     with (
         running("serve", SURVEY, folder / "plain") as plain,
         running("shuffle", SURVEY, folder / "accepting", "--collector", plain.url) as shuffler,
     ):
-        for _ in range(60):
-            theirs, _ = await load(plain, partial(single, SURVEY), 64, 0.5)
-            own, _ = await load(shuffler, sealed_upload, 64, 0.5)
+        for _ in range(30):
+            theirs = upload_rate(plain, SURVEY, UPLOADS)
+            own = sealed_rate(shuffler)
             pairs.append((own, own / theirs))
     return [
         ("durable one-report uploads", f"{median(own for own, _ in pairs):,.0f} a second", ""),
@@ -92,5 +90,5 @@ def delivering(folder):
 
 
 with tempfile.TemporaryDirectory() as scratch:
-    rows = uvloop.run(accepting(Path(scratch))) + delivering(Path(scratch))
+    rows = accepting(Path(scratch)) + delivering(Path(scratch))
     table(("work", "measured", "target"), rows)

@@ -1,8 +1,9 @@
-"""Real servers on loopback, and one load generator for them."""
+"""Real servers on loopback, and load for them: `wrk` for rates of small requests, else our own."""
 
 import asyncio
 import os
 import secrets
+import shutil
 import subprocess
 import sys
 import time
@@ -16,6 +17,7 @@ TOKENS = {"HUSHCOUNT_ADMIN_TOKEN": "admin", "HUSHCOUNT_UPLOAD_TOKEN": "upload"}
 JSON = "Content-Type: application/json\r\n"
 PACKED = "Content-Type: application/octet-stream\r\n"
 SECONDS = 4
+CONNECTIONS = 64
 
 
 @dataclass
@@ -69,6 +71,26 @@ def single(survey, round=1):
 
 def get(path):
     return f"GET {path} HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer admin\r\n\r\n".encode()
+
+
+def wrk(server, path, requests, status, *kind):
+    """Requests a second. Every answer must have the `status`; requests.lua explains `kind`."""
+    if not shutil.which("wrk"):
+        sys.exit("this benchmark needs wrk: apt install wrk")
+    script = Path(__file__).with_name("requests.lua")
+    options = ["--threads", 1, "--connections", CONNECTIONS, "--duration", 60, "--script", script]
+    line = ["wrk", *options, server.url + path, "--", requests, *kind]
+    start = time.perf_counter()
+    printed = subprocess.check_output(list(map(str, line)), text=True)
+    seconds = time.perf_counter() - start
+    assert f"status {status}: {requests}" in printed.splitlines(), printed
+    return requests / seconds
+
+
+def upload_rate(server, survey, uploads, *kind):
+    """One-report uploads a second, by default plain ones. Each must be acknowledged as new."""
+    path = f"/v1/surveys/{survey.id}/rounds/1/uploads/"
+    return wrk(server, path, uploads, 201, *(kind or ("plain", survey.k)))
 
 
 async def load(server, request, connections, seconds=SECONDS, most=10**6, until=None):
