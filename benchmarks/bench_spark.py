@@ -1,4 +1,7 @@
-"""Counting 10^8 reports with Spark, beside `hushcount tally`."""
+"""Counting 10^8 reports with Spark, beside `hushcount tally`.
+
+The argument `files` leaves out the slow case, whose rows pass through Java.
+"""
 
 import os
 import statistics
@@ -41,13 +44,29 @@ with tempfile.TemporaryDirectory() as folder:
     )
     spark.range(0, 2, numPartitions=2).count()
     starting = time.perf_counter() - start
-    assert hs.tally(reports, survey) == hc.read_tally(survey, tally)
-    by_path = measure(lambda: hs.tally(reports, survey), 5)[0]
-    by_frame = measure(lambda: hs.tally(spark.read.parquet(str(reports)), survey), 3)[0]
+    expected = hc.read_tally(survey, tally)
+
+    def counting(source, repeats):
+        def work():
+            assert hs.tally(source(), survey) == expected
+
+        return measure(work, repeats)[0]
+
+    def scan():
+        return spark.read.parquet(str(reports))
+
+    counting(scan, 1)  # warms up Java and the Python workers
+    by_path = counting(lambda: reports, 5)
+    by_scan = counting(scan, 5)
+    by_rows = (
+        None if sys.argv[1:] == ["files"] else counting(lambda: scan().where("report >= 0"), 3)
+    )
     spark.stop()
 
 
 def row(name, cores, seconds, target=""):
+    if seconds is None:
+        return name, cores, "not run", "", "", target
     share = f"{alone / seconds / cores:.2f}"
     return name, cores, f"{seconds:.1f}", f"{100 / seconds:.1f}", share, target
 
@@ -57,7 +76,8 @@ table(
     [
         ("`hushcount tally`", "up to 2", f"{alone:.1f}", f"{100 / alone:.1f}", "", ""),
         row("`spark.tally` of a path", 2, by_path, "0.5"),
-        row("`spark.tally` of a frame", 2, by_frame),
+        row("`spark.tally` of a frame that only scans mounted Parquet files", 2, by_scan, "0.25"),
+        row("`spark.tally` of another frame, here a filtered one", 2, by_rows),
         ("starting Spark", 2, f"{starting:.1f}", "", "", ""),
     ],
 )

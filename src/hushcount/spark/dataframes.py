@@ -83,6 +83,13 @@ def checkpointed(df: DataFrame) -> DataFrame:
         thread.session = active
 
 
+def explained(df: DataFrame, mode: str) -> str:
+    """The frame's plan, which Spark only prints."""
+    with redirect_stdout(io.StringIO()) as plan:
+        df.explain(mode)
+    return plan.getvalue()
+
+
 def named(df: DataFrame, name: str) -> Column:
     if name not in df.columns:
         raise HushcountError(
@@ -114,7 +121,7 @@ def refusals() -> Iterator[None]:
     except HushcountError:
         raise
     except Exception as error:
-        found = re.findall(r"hushcount\.base\.errors\.\w+: (.*)", str(error))
+        found = re.findall(r"hushcount\.[\w.]+Error: (.*)", str(error))
         if found:
             raise HushcountError(found[-1]) from None
         if isinstance(error, AnalysisException) and "PATH_ALREADY_EXISTS" in str(error):
@@ -169,9 +176,7 @@ def _table_folder(file: str) -> str:
 
 def _lists_folders(df: DataFrame) -> bool:
     """Whether Spark found files by listing. A table format brings an index of its own."""
-    with redirect_stdout(io.StringIO()) as plan:
-        df.explain("formatted")
-    return "InMemoryFileIndex" in plan.getvalue()
+    return "InMemoryFileIndex" in explained(df, "formatted")
 
 
 def _table_format(df: DataFrame, folder: str) -> str | None:

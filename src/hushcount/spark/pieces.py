@@ -4,13 +4,13 @@ Tallies travel in compressed pieces, which a shuffle adds up. So a task that run
 and what moves between machines is bounded by the number of tasks times the size of a tally.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame, functions, types
+from pyspark.sql import DataFrame, SparkSession, functions, types
 
 from hushcount.base.arrays import Ints, spans
 from hushcount.base.errors import BadEntryError, HushcountError
@@ -22,7 +22,8 @@ from hushcount.tally import Tally
 
 _PIECE = 2**18  # counters
 _HEAD = -1  # the piece that holds n, and the number of tasks that saw a seeded row
-FIELDS = [
+_FEW_TASKS = 8  # whose tallies the driver adds more quickly than a shuffle would
+_FIELDS = [
     types.StructField("_piece", types.LongType()),
     types.StructField("_data", types.BinaryType()),
 ]
@@ -30,27 +31,39 @@ FIELDS = [
 
 def pieces_of(counters: Ints, n: int, seeded: bool) -> dict[int, bytes]:
     """By number, all but those that hold only zeros."""
-    pieces = {_HEAD: _packed(np.array([n, seeded]))}
+    pieces = {_HEAD: pack_counts(np.array([n, seeded]))}
     for number, part in enumerate(spans(len(counters), _PIECE)):
         if counters[part].any():
-            pieces[number] = _packed(counters[part])
+            pieces[number] = pack_counts(counters[part])
     return pieces
 
 
-def as_columns(pieces: dict[int, bytes]) -> dict[str, pa.Array]:
+def _as_columns(pieces: dict[int, bytes]) -> dict[str, pa.Array]:
     return {"_piece": pa.array(pieces, pa.int64()), "_data": pa.array(pieces.values(), pa.binary())}
 
 
-def summed(pieces: DataFrame, groups: list[str]) -> DataFrame:
+def _summed(pieces: DataFrame, groups: list[str]) -> DataFrame:
     """One row for each group and piece. A piece that only one task gave may hold any bytes."""
 
     def merge(same: pa.Table) -> pa.Table:
         if len(same) == 1:
             return same
-        total = pa.array([_packed(_sum(same["_data"]))], same["_data"].type)
+        total = pa.array([pack_counts(sum_counts(same["_data"]))], same["_data"].type)
         return same.slice(0, 1).set_column(len(groups) + 1, "_data", total)
 
     return pieces.groupBy(*groups, "_piece").applyInArrow(merge, pieces.schema)
+
+
+def gather(session: SparkSession, tasks: int, count: Callable[[int], dict[int, bytes]]) -> pa.Table:
+    """The pieces that `count` gives on the executors, for each task's number."""
+
+    def work(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            for task in batch["id"].to_pylist():
+                yield pa.record_batch(_as_columns(count(task)))
+
+    counted = session.range(tasks, numPartitions=tasks).mapInArrow(work, types.StructType(_FIELDS))
+    return (counted if tasks <= _FEW_TASKS else _summed(counted, [])).toArrow()
 
 
 def assemble(survey: Survey, pieces: pa.Table) -> Tally:
@@ -65,7 +78,7 @@ def assemble(survey: Survey, pieces: pa.Table) -> Tally:
     return total
 
 
-def _packed(counts: Ints) -> bytes:
+def pack_counts(counts: Ints) -> bytes:
     """The bytes of a count and the number of counts, then the counts, compressed."""
     width = next(width for width in (1, 2, 4, 8) if int(counts.max()) < 256**width)
     shape = np.array([width, len(counts)], "<u4").tobytes()
@@ -79,7 +92,7 @@ def _unpacked(data: pa.Scalar) -> Ints:
     return np.frombuffer(counts, f"<u{width}").astype(np.int64)
 
 
-def _sum(pieces: Iterable[pa.Scalar]) -> Ints:
+def sum_counts(pieces: Iterable[pa.Scalar]) -> Ints:
     return np.asarray(sum(map(_unpacked, pieces)))
 
 
@@ -98,11 +111,11 @@ def count_pieces(
     if groups:  # so that a task holds one tally at a time
         rows = rows.sortWithinPartitions(*groups)
 
-    schema = types.StructType([*keys, *FIELDS])
+    schema = types.StructType([*keys, *_FIELDS])
     counted = rows.mapInArrow(
         lambda batches: _count(load_survey(packed), batches, len(keys)), schema
     )
-    return summed(counted, groups)
+    return _summed(counted, groups)
 
 
 def _count(
@@ -144,5 +157,5 @@ def _emit(group: pa.RecordBatch, reader: RowReader, tally: Tally) -> pa.RecordBa
     pieces = pieces_of(*reader.unchecked(), tally.seeded)
     keys = group.take(np.zeros(len(pieces), np.int64))
     return pa.record_batch(
-        dict(zip(keys.schema.names, keys.columns, strict=True)) | as_columns(pieces)
+        dict(zip(keys.schema.names, keys.columns, strict=True)) | _as_columns(pieces)
     )

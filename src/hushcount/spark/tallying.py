@@ -23,6 +23,7 @@ from hushcount.spark.dataframes import (
     warn_of_lost_columns,
 )
 from hushcount.spark.pieces import assemble, count_pieces
+from hushcount.spark.scans import count_scan
 from hushcount.spark.whole_files import count_files
 from hushcount.storage.roles import SAMPLE_ROWS, WHOLE_TEXT, choose_columns, needs_sample
 from hushcount.survey import Survey, check_survey
@@ -39,7 +40,9 @@ def tally(
     tasks: int | None = None,
     session: SparkSession | None = None,
 ) -> Tally:
-    """The tally of a frame of reports or of tally rows; or, much faster, of a file or folder.
+    """The tally of a frame of reports or of tally rows, or of a file or folder.
+
+    A path, or a frame that only scans mounted Parquet files, is counted much faster than others.
 
     Args:
         df: A frame of reports or of tally rows, or the path or URL of a file or folder of them.
@@ -58,7 +61,11 @@ def tally(
     with refusals():
         if isinstance(df, str | os.PathLike):
             return _tally_of_path(session or _active_session(), df, survey, tasks)
-        pieces = count_pieces(_by_role(df, survey, {}), survey, [], tasks)
+        roles = _roles(df, survey, {})
+        scanned = count_scan(df, survey, roles, tasks)
+        if scanned is not None:
+            return scanned
+        pieces = count_pieces(_by_role(df, roles, {}), survey, [], tasks)
         return assemble(survey, pieces.toArrow())
 
 
@@ -137,7 +144,7 @@ def estimate(
         values = [values]
     chosen = None if values is None else list(values)
     with refusals():
-        rows = _by_role(df, survey, keys)
+        rows = _by_role(df, _roles(df, survey, keys), keys)
     marked = "seeded" in rows.columns
     packed = pack_survey(survey)
 
@@ -202,14 +209,23 @@ def _example(survey: Survey) -> Tally:
     return tally
 
 
-def _by_role(df: DataFrame, survey: Survey, keys: dict[str, types.StructField]) -> DataFrame:
-    """The keys under their plain names, then `survey`, then the other columns that play a role."""
-    names = df.columns
-    # By position, because Spark cannot tell apart names that differ only in case.
-    plain = df.toDF(*(f"_{place}" for place in range(len(names))))
-    roles = choose_columns(survey, _sample(survey, plain, names, keys), keys)
+def _roles(df: DataFrame, survey: Survey, keys: dict[str, types.StructField]) -> dict[str, str]:
+    """The name of the column that plays each role."""
+    roles = choose_columns(survey, _sample(survey, _by_position(df), df.columns, keys), keys)
     warn_of_dead_files(df)
     warn_of_lost_columns(df, [*roles, *keys])
+    return roles
+
+
+def _by_position(df: DataFrame) -> DataFrame:
+    """Spark cannot tell apart names that differ only in case."""
+    return df.toDF(*(f"_{place}" for place in range(len(df.columns))))
+
+
+def _by_role(df: DataFrame, roles: dict[str, str], keys: dict[str, types.StructField]) -> DataFrame:
+    """The keys under their plain names, then `survey`, then the other columns that play a role."""
+    names = df.columns
+    plain = _by_position(df)
     chosen = {key.name: name for name, key in keys.items()} | roles
     return plain.select(*(plain[names.index(name)].alias(new) for new, name in chosen.items()))
 

@@ -3,25 +3,22 @@
 import heapq
 import json
 import warnings
-from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 
-import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import SparkSession, types
+from pyspark.sql import SparkSession
 
 from hushcount.base.errors import HushcountError, HushcountWarning, warn
 from hushcount.base.folders import expand
 from hushcount.spark.dataframes import load_survey, pack_survey, task_count
-from hushcount.spark.pieces import FIELDS, as_columns, assemble, pieces_of, summed
+from hushcount.spark.pieces import assemble, gather, pieces_of
 from hushcount.storage.fingerprints import CountedFiles, Identity
 from hushcount.storage.loading import add_files
 from hushcount.survey import Survey
 from hushcount.tally import Tally
 
 _NOTES = -2  # task i gives its files' identities and its warnings as the piece _NOTES - i
-_FEW_TASKS = 8  # whose tallies the driver adds more quickly than a shuffle would
 
 Share = dict[str, int]  # the path and size of each of a task's files
 
@@ -29,15 +26,9 @@ Share = dict[str, int]  # the path and size of each of a task's files
 def count_files(session: SparkSession, path: Path, survey: Survey, tasks: int | None) -> Tally:
     shares = _dealt(expand([path]), task_count(session, tasks))
     packed = pack_survey(survey)
-
-    def work(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for batch in batches:
-            for task in batch["id"].to_pylist():
-                yield _count(load_survey(packed), shares[task], task)
-
-    numbers = session.range(len(shares), numPartitions=len(shares))
-    counted = numbers.mapInArrow(work, types.StructType(FIELDS))
-    pieces = (counted if len(shares) <= _FEW_TASKS else summed(counted, [])).toArrow()
+    pieces = gather(
+        session, len(shares), lambda task: _count(load_survey(packed), shares[task], task)
+    )
 
     is_notes = pc.less_equal(pieces["_piece"], _NOTES)
     files = _held_files(pieces.filter(is_notes)["_data"].to_pylist())
@@ -58,7 +49,7 @@ def _dealt(files: list[Path], tasks: int) -> list[Share]:
     return shares
 
 
-def _count(survey: Survey, share: Share, task: int) -> pa.RecordBatch:
+def _count(survey: Survey, share: Share, task: int) -> dict[int, bytes]:
     for name, size in share.items():
         if not Path(name).is_file() or Path(name).stat().st_size != size:
             raise HushcountError(
@@ -76,7 +67,7 @@ def _count(survey: Survey, share: Share, task: int) -> pa.RecordBatch:
     }
     pieces = pieces_of(tally.counters, tally.n, tally.seeded)
     pieces[_NOTES - task] = json.dumps(notes, default=str).encode()
-    return pa.record_batch(as_columns(pieces))
+    return pieces
 
 
 def _held_files(notes_of_tasks: list[bytes]) -> frozenset[str]:
