@@ -204,8 +204,9 @@ def _with_cuts(values: pa.Array, marks: pa.Array) -> list[str]:
 
 def present(values: pa.Array, keep_empty: bool) -> Flags:
     """Which cells are neither null nor NaN nor, unless `keep_empty`, blank text."""
-    missing = values.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
-    kept: Flags = ~missing
+    kept: Flags = np.ones(len(values), bool)
+    if values.null_count or not is_text(values):
+        kept = ~values.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
     if is_text(values) and not keep_empty:
         firsts = first_bytes(values)
         doubtful = np.flatnonzero(kept & ((firsts <= 0x20) | (firsts >= 0x80)))

@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hushcount.base.errors import BadEntryError, HushcountError, quote
+from hushcount.base.textlist import first_bytes
 from hushcount.ingest.model import Context
 
 MAX_LINE = 2**20  # bytes; also the size of a block
@@ -157,6 +158,17 @@ def split_lines(block: bytes) -> pa.Array:
     return pc.split_pattern(pa.array([block[:-1]], pa.binary()), b"\n").flatten()
 
 
+def matches(block: bytes, pattern: str) -> bool:
+    """By RE2, which is linear in the block's length."""
+    return bool(pc.match_substring_regex(_as_one_cell(block), pattern)[0].as_py())
+
+
+def _as_one_cell(block: bytes) -> pa.Array:
+    """Without a copy."""
+    offsets = pa.py_buffer(np.array([0, len(block)], np.int32))
+    return pa.Array.from_buffers(pa.binary(), 1, [None, offsets, pa.py_buffer(block)])
+
+
 def _lines_in(block: bytes) -> int:
     """Ten times as quick as `bytes.count`."""
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
@@ -181,7 +193,7 @@ def whole_lines(blocks: Iterator[bytes]) -> Blocks:
         if len(rest) + (block.index(b"\n") if end else len(block)) > MAX_LINE:
             raise _too_long(line)
         if end:
-            yield line, rest + block[:end]
+            yield line, rest + memoryview(block)[:end]
             line, rest = line + _lines_in(block), b""
         rest += block[end:]
     rest = rest.removesuffix(b"\x1a")  # DOS's end-of-file mark
@@ -236,6 +248,8 @@ def decode(cells: pa.Array, context: Context) -> pa.Array:
         if is_text(cells):
             cells.validate(full=True)  # Arrow takes a Parquet file's word that its text is UTF-8
         return cells
+    if _is_surely_utf8(cells):
+        return cells.view(pa.string())
     try:
         return cells.cast(pa.string())
     except pa.ArrowInvalid:
@@ -259,6 +273,21 @@ def decode(cells: pa.Array, context: Context) -> pa.Array:
     texts = {cell: cell.decode(page, "replace") for cell in odd}
     decoded = pa.array([texts.get(cell) or cell.decode() for cell in distinct], pa.string())
     return decoded.take(encoded.indices)
+
+
+def _is_surely_utf8(cells: pa.Array) -> bool:
+    """Checking the cells' bytes as one text is quicker than checking each cell."""
+    if cells.type != pa.binary() or cells.null_count or not len(cells):
+        return False
+    _, offsets, data = cells.buffers()
+    bounds = np.frombuffer(offsets, np.int32, len(cells) + 1, 4 * cells.offset)
+    joined = pa.Array.from_buffers(pa.binary(), 1, [None, pa.py_buffer(bounds[[0, -1]]), data])
+    try:
+        joined.cast(pa.string())
+    except pa.ArrowInvalid:
+        return False
+    starts_within_character = first_bytes(cells) & 0xC0 == 0x80
+    return not starts_within_character.any()
 
 
 def _confirmed(cells: list[bytes], context: Context) -> str | None:

@@ -12,8 +12,8 @@ import pyarrow.csv
 
 from hushcount.base.errors import HushcountError
 from hushcount.base.text import normal
-from hushcount.ingest.decoding import MAX_LINE, Blocks
-from hushcount.ingest.dialect import Dialect, Flawed, flawed, matches, sniff, without_escapes
+from hushcount.ingest.decoding import MAX_LINE, Blocks, matches
+from hushcount.ingest.dialect import Dialect, Flawed, flawed, sniff, without_escapes
 from hushcount.ingest.layout import SAMPLE_ROWS, Layout, lay_out
 from hushcount.ingest.model import Cells, Context, Spelling, text_column
 from hushcount.ingest.names import answer_columns
@@ -134,8 +134,9 @@ def _all_data(dialect: Dialect, layout: Layout, block: bytes, context: Context) 
         patterns.append(f"^{gap}*\n")
     if context.keeps_missing and layout.width > 1:
         patterns.append("^\n")
-    patterns += layout.header.patterns(dialect.escaped)
-    return not (patterns and matches(block, "(?m)" + "|".join(patterns)))
+    if patterns and matches(block, "(?m)" + "|".join(patterns)):
+        return False
+    return not layout.header.may_come_again(block, dialect.escaped)
 
 
 def _parse_with_arrow(dialect: Dialect, layout: Layout, line: int, block: bytes) -> Parsed | None:
@@ -165,7 +166,11 @@ def _parse_with_arrow(dialect: Dialect, layout: Layout, line: int, block: bytes)
     def place(row: int) -> str:
         return f"line {next(islice(dialect.records(line, block), row, None))[0]:,}"
 
-    return Cells.of(layout.picks, lambda i: table[names[i]].combine_chunks(), place), line, b""
+    def cells(index: int) -> pa.Array:
+        column = table[names[index]]
+        return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+    return Cells.of(layout.picks, cells, place), line, b""
 
 
 def _parse_with_python(

@@ -8,11 +8,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hushcount.base.arrays import Flags
 from hushcount.base.errors import HushcountError
-from hushcount.ingest.decoding import MAX_LINE
+from hushcount.ingest.decoding import MAX_LINE, matches
 from hushcount.ingest.layout import SAMPLE_ROWS
 from hushcount.ingest.model import Context, Spelling
 from hushcount.ingest.names import find, wanted_names
@@ -20,11 +22,6 @@ from hushcount.ingest.names import find, wanted_names
 DELIMITERS = ",;\t|"
 QUOTED = r'^\s*"([^"]|"")*"\s*$'
 _ESCAPES = {b"t": b"\t", b"n": b"\n", b"r": b"\r"}
-
-
-def matches(block: bytes, pattern: str) -> bool:
-    """By RE2, which is linear in the block's length."""
-    return bool(pc.match_substring_regex(pa.array([block], pa.binary()), pattern)[0].as_py())
 
 
 class Flawed(str):
@@ -114,9 +111,38 @@ class Dialect:
             return False
         if not self.quotes or b'"' not in block:
             return True
+        if _quotes_enclose_cells(block, self.delimiter):
+            return True
         end = rf"\n{self.escaped}"
         grammar = rf'\A(?:(?:"(?:[^"]|"")*"| *(?:[^" {end}][^{end}]*)?)[{end}])*\z'
         return matches(block, grammar)
+
+
+def _quotes_enclose_cells(block: bytes, delimiter: str) -> bool:
+    """Whether all quotes are closed, and all text outside them is in cells that have none.
+
+    That is the usual way to be regular, and several times as quick to check as the grammar.
+    """
+    data = np.frombuffer(block, np.uint8)
+    is_quote = data == ord('"')
+    is_inside = _odd_so_far(is_quote)
+    if is_inside[-1] or not block.endswith(b"\n"):
+        return False
+    is_bare = ~is_inside
+    for mark in ('"', "\n", delimiter):
+        is_bare &= data != ord(mark)
+    return not ((is_bare[:-1] & is_quote[1:]).any() or (is_quote[:-1] & is_bare[1:]).any())
+
+
+def _odd_so_far(flags: Flags) -> Flags:
+    """`np.logical_xor.accumulate(flags)`, 64 flags at a step."""
+    packed = np.packbits(flags, bitorder="little")
+    words = np.append(packed, np.zeros(-len(packed) % 8, np.uint8)).view("<u8")
+    for shift in (1, 2, 4, 8, 16, 32):
+        words ^= words << np.uint64(shift)
+    is_odd_after = np.bitwise_xor.accumulate(words >> np.uint64(63))
+    words[1:] ^= is_odd_after[:-1] * np.uint64(2**64 - 1)
+    return np.unpackbits(words.view(np.uint8), count=len(flags), bitorder="little").view(bool)
 
 
 def sniff(block: bytes, kind: str | None, context: Context) -> Dialect:

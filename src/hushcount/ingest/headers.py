@@ -7,11 +7,13 @@ from enum import Enum, auto
 
 from hushcount.base.errors import HushcountError, quote
 from hushcount.base.text import BLANKS, as_text, normal
+from hushcount.ingest.decoding import matches
 from hushcount.ingest.model import Context, number_of
 from hushcount.ingest.names import Picks, answer_columns, is_number, is_usual_header, position
 
 _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}.*|[0-9]{1,2}[./][0-9]{1,2}[./][0-9]{2,4}.*")
 _MOST_COMPARED = 200  # bytes of the header, or characters of a name
+_MOST_PARTS = 3  # more searches for parts take longer than one for the whole
 _MARK = r"(?:\xef\xbb\xbf)?"  # of the byte order, with which each joined file may start
 
 
@@ -274,22 +276,28 @@ class Header:
             f"row is data, pass {spell('no_header')}, {spell('skip')} and the column's number"
         )
 
-    def patterns(self, delimiter: str) -> list[str]:
-        """For RE2, on bytes: one matches any line of delimited text that `comes_again` could act on."""
+    def may_come_again(self, block: bytes, delimiter: str) -> bool:
+        """True if the block has any line of delimited text that `comes_again` could act on."""
         if not self.rows:
-            return []
+            return False
         if self._suspect is not None:
-            return ["^"]
+            return True
         gap = f'[" {delimiter}]'
         names = b"\0".join(_bytes(name) for name in self.rows[0] if name)
         copy = "".join(rf"\x{byte:02x}" if byte else f"{gap}+" for byte in names[:_MOST_COMPARED])
         end = f"{gap}*$" if len(names) <= _MOST_COMPARED else ""
         patterns = [f"^{_MARK}{gap}*{copy}{end}"]
+        # RE2 skips quickly to a pattern's first letters, if it starts with letters. So a part of
+        # each pattern is tried first.
+        parts = [copy]
         for sign in self._signs:
             name = "".join(map(_in_any_case, sign[:_MOST_COMPARED]))
             end = rf'["\s]*(?:$|{delimiter})' if len(sign) <= _MOST_COMPARED else ""
             patterns.append(rf'(?:^|{delimiter}){_MARK}["\s]*{name}{end}')
-        return patterns
+            parts.append(f"(?i){sign}" if re.fullmatch("[a-z0-9_ ]{1,200}", sign) else name)
+        if len(parts) <= _MOST_PARTS and not any(matches(block, part) for part in parts):
+            return False
+        return matches(block, "(?m)" + "|".join(patterns))
 
 
 def _bytes(text: str) -> bytes:

@@ -32,15 +32,16 @@ def matched(question: Question, batches: Iterable[Batch]) -> Generator[list[tupl
         ends = np.cumsum([len(batch.values) for batch in group])
         return list(zip(group, np.split(items, ends[:-1]), strict=True))
 
-    return threads.mapped(match, _grouped(batches, min(question.best_batch, _MOST_ROWS)), workers=1)
+    return threads.mapped(match, _grouped(batches, question), workers=1)
 
 
-def _grouped(batches: Iterable[Batch], rows: int) -> Iterator[list[Batch]]:
+def _grouped(batches: Iterable[Batch], question: Question) -> Iterator[list[Batch]]:
+    """The best size of a group may change with the values that were matched so far."""
     group: list[Batch] = []
     try:
         for batch in batches:
             group.append(batch)
-            if sum(len(each.values) for each in group) >= rows:
+            if sum(len(each.values) for each in group) >= min(question.best_batch, _MOST_ROWS):
                 yield group
                 group = []
     except Exception:

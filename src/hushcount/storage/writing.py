@@ -60,7 +60,7 @@ class _TableWriter:
 
     def _table(self, columns: Columns) -> pa.Table:
         rows = len(next(iter(columns.values())))
-        ids = pa.DictionaryArray.from_arrays(np.zeros(rows, np.int8), self._ids)
+        ids = pa.DictionaryArray.from_arrays(np.zeros(rows, np.int8), self._ids, safe=False)
         mark = {"seeded": np.ones(rows, bool)} if self._seeded else {}
         return pa.table({"survey": ids, **columns, **mark})
 

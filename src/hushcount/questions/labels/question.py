@@ -102,7 +102,6 @@ class LabelQuestion(Listed, Question):
         self.listing = listing
         self.mechanism = mechanism
         self.other = listing.other
-        self.best_batch = listing.best_batch
         self.version = 2 if mechanism.spread else 1
 
     @classmethod
@@ -117,6 +116,10 @@ class LabelQuestion(Listed, Question):
 
     def describe(self) -> Described:
         return self.listing.describe()
+
+    @property
+    def best_batch(self) -> int:  # type: ignore[override]
+        return self.listing.best_batch
 
     @property
     def summary(self) -> str:

@@ -10,14 +10,12 @@ from contextlib import suppress
 from datetime import datetime
 from functools import cached_property
 from itertools import repeat
-from math import ceil
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hushcount.base import threads
-from hushcount.base.arrays import Array, Ints, check_not_lazy, spans
+from hushcount.base.arrays import Array, Ints, check_not_lazy
 from hushcount.base.errors import BadEntryError, HushcountError, check_integer, flag, quote
 from hushcount.base.limits import MAX_ITEMS, MAX_LABEL_BYTES
 from hushcount.base.text import as_text, difference, fault, loose, no_text, normal
@@ -35,12 +33,14 @@ from hushcount.questions.labels.listing import (
     Range,
     check_size,
 )
+from hushcount.questions.labels.lookup import TEXTS_A_LABEL, Lookup, keyed
 from hushcount.results.labels import OTHER
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 _FEW = 2**10  # labels or values, for which Python's own dictionary is quickest
+_SEARCHES = 16  # through all the labels, which together cost less than their dictionary
 _LEADING_NUMBER = re.compile(r"[<>≤≥=\[( ]*(-?[0-9]+(?:\.[0-9]+)?)")
 
 
@@ -54,7 +54,9 @@ class Texts(Listing):
     def __init__(self, texts: TextList, other: bool, integers: bool = False) -> None:
         super().__init__(len(texts), other)
         self._texts, self._integers = texts, integers
-        self.best_batch = 6 * self.listed  # Arrow indexes the labels anew for each batch
+        self._unkeyed = self.listed - int(np.count_nonzero(keyed(texts.lengths)))
+        self.best_batch = TEXTS_A_LABEL * self._unkeyed  # Arrow indexes those anew for each batch
+        self._searches_left = _SEARCHES
         self._keys = texts.normalised()
         has_empty = self._keys.lengths.min() == 0
         if has_empty or self._keys.may_repeat() or (other and OTHER in self._keys):
@@ -83,6 +85,10 @@ class Texts(Listing):
     @cached_property
     def _arrow(self) -> "pa.Array":
         return self._texts.to_arrow()
+
+    @cached_property
+    def _lookup(self) -> Lookup:
+        return Lookup(self._arrow)
 
     @cached_property
     def _index(self) -> dict[str, int]:
@@ -122,11 +128,14 @@ class Texts(Listing):
         return np.where(rows == self.listed, np.iinfo(np.int64).max, numbers)
 
     def items(self, values: object, *, strict: bool = False) -> Array:
-        texts = arrow_text(values, at_least=max(_FEW, self.listed // 4))
+        texts = arrow_text(values, at_least=max(_FEW, self._unkeyed // 4))
         if texts is None:
             return super().items(values, strict=strict)
-        found = self._exact_in_arrow(texts)
+        found = self._lookup.find(texts)
         missed = np.flatnonzero(found == UNLISTED)
+        if missed.size > len(texts) // 100:
+            # The whole rule is slow, and takes each different text once a batch.
+            self.best_batch = TEXTS_A_LABEL * self.listed
         if missed.size:
             try:
                 found[missed] = super().items(texts.take(missed), strict=strict)
@@ -135,18 +144,13 @@ class Texts(Listing):
                 raise BadEntryError(error.subject, position, error.problem) from None
         return found
 
-    def _exact_in_arrow(self, texts: "pa.ChunkedArray") -> Ints:
-        import pyarrow.compute as pc
-
-        labels = self._arrow.cast(texts.type)
-        found = np.empty(len(texts), np.int64)
-
-        def work(part: slice) -> None:
-            found[part] = pc.index_in(texts[part], labels).fill_null(UNLISTED).to_numpy()
-
-        share = ceil(len(texts) / threads.cores())
-        threads.run(work, spans(len(texts), max(share, self.best_batch, 2**17)))
-        return found
+    def knows(self, text: str) -> bool:
+        """A reader asks about a few cells at the top of a file, which need not cost a dictionary."""
+        if self.listed > _FEW and self._searches_left:
+            self._searches_left -= 1
+            if text.isascii() and text in self._keys:
+                return True
+        return super().knows(text)
 
     def _exact(self, entries: list[Any]) -> Ints:
         try:
