@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hushcount.base import threads
 from hushcount.base.arrays import Floats, Ints, spans
 from hushcount.geometry import kernel, parallel
 from hushcount.geometry.field import parity
@@ -52,18 +53,30 @@ def even_sums(y: Ints, shift: int = 0) -> Floats:
     That is (Σ y + its transform) / 2. Each row, with `shift` zeros before it, is a power of two long.
     """
     out = np.empty((len(y), shift + y.shape[1]))
+
+    def work(rows: slice) -> None:
+        _fill_even_sums(y[rows], out[rows], shift)
+
+    # Short rows go through all the steps while they are in the cache. A long one is shared within.
+    if out.shape[1] <= parallel.TILE:
+        parallel.run(work, spans(len(y), parallel.TILE // 2 // out.shape[1]))
+    else:
+        work(slice(None))
+    return out
+
+
+def _fill_even_sums(y: Ints, out: Floats, shift: int) -> None:
     out[:, :shift] = 0
     counts = out[:, shift:]
 
     def halve(tile: parallel.Tile) -> None:
         np.multiply(y[tile], 0.5, out=counts[tile])
 
-    parallel.run(halve, parallel.tiles(*y.shape, 1))
+    threads.run(halve, parallel.tiles(*y.shape, 1))
     hadamard(out)
     half_totals = out[:, :1].copy()
 
     def add_half_total(tile: parallel.Tile) -> None:
         out[tile] += half_totals[tile[0]]
 
-    parallel.run(add_half_total, parallel.tiles(*out.shape, 1))
-    return out
+    threads.run(add_half_total, parallel.tiles(*out.shape, 1))

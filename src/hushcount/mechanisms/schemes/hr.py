@@ -12,8 +12,9 @@ from math import ceil
 import numpy as np
 
 from hushcount.base import exact
-from hushcount.base.arrays import Floats, Ints, divide
+from hushcount.base.arrays import Floats, Ints, divide, spans
 from hushcount.base.errors import HushcountError
+from hushcount.geometry import parallel
 from hushcount.geometry.decoders import deal
 from hushcount.geometry.field import parity
 from hushcount.geometry.hadamard import even_sums, hadamard
@@ -133,9 +134,15 @@ class SignsEstimator(SetEstimator[HadamardSigns]):
 
     def all_hits(self, counters: Ints, decoder: str) -> Floats:
         y = counters.reshape(self.blocks.h, 2, -1)[: self.blocks.used]
-        sums = hadamard(np.subtract(y[:, 0], y[:, 1], dtype=np.float64))
-        sums += y.sum(axis=(1, 2))[:, None]
-        sums *= 0.5
+        sums = np.empty((len(y), y.shape[2]))
+
+        def work(blocks: slice) -> None:
+            some = np.subtract(y[blocks, 0], y[blocks, 1], out=sums[blocks])
+            hadamard(some)
+            some += y[blocks].sum(axis=(1, 2))[:, None]
+            some *= 0.5
+
+        parallel.run(work, spans(len(y), parallel.TILE // 2 // y.shape[2]))
         return sums.reshape(-1)[: self.k]
 
     def cover_by_transform(self, items: Ints, weights: Ints) -> Floats:
