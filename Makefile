@@ -13,10 +13,11 @@ example: .venvs/server/ready
 test: .venvs/test/ready
 	.venvs/test/bin/pytest -n auto --dist loadgroup $(ARGS)
 
-QUICK = src tests/cli tests/geometry tests/ingest tests/mechanisms tests/questions/labels \
+QUICK = src tests/cli/test_pipeline.py tests/cli/test_slips.py tests/geometry/test_field.py \
+	tests/ingest/test_tables.py tests/mechanisms/schemes tests/questions/labels tests/questions/test_views.py \
 	tests/released/test_stored_files.py tests/results/test_histogram.py tests/results/test_totals.py \
-	tests/storage/test_foreign.py tests/storage/test_keeping.py tests/test_layout.py tests/test_mutants.py \
-	tests/test_randomness.py tests/test_survey.py tests/test_tally.py tests/test_types.py tests/test_wire.py
+	tests/storage/test_keeping.py tests/test_layout.py tests/test_mutants.py tests/test_randomness.py \
+	tests/test_survey.py tests/test_tally.py tests/test_types.py tests/test_wire.py
 quick: .venvs/test/ready
 	.venvs/test/bin/pytest -n auto -q $(QUICK) $(ARGS)
 
