@@ -1,4 +1,4 @@
-// How a number becomes a bin, or a place in a range. Python does the same, to the last bit.
+// How a number becomes a bin, a count or a place in a range. Python does the same, to the last bit.
 import { check, valid, whole } from "./errors.js";
 import { trim } from "./text.js";
 
@@ -37,7 +37,7 @@ function rising(texts) {
 }
 
 /** The item after the last bin is that of a missing value. @param {any} domain */
-export function binned(domain) {
+function binned(domain) {
   valid(Array.isArray(domain.edges), "edges");
   const edges = rising(domain.edges);
   const k = whole("the number of bins", edges.length - 1, 2, 2 ** 16);
@@ -51,8 +51,43 @@ export function binned(domain) {
     }
     return bin;
   }
-  return { k, extra: 1, item, settle };
+  return { k, extra: 1, item, settle, hasNumber: true };
 }
+
+/** On a device, a fraction goes to the nearest whole number. @param {any} domain */
+function wholeBinned(domain) {
+  const column = binned(domain);
+  return {
+    ...column,
+    settle: (/** @type {unknown} */ value) => Math.round(settle(value)),
+    /** @param {unknown} value */
+    item(value) {
+      check(!(checked(value) % 1), "the value is not a whole number");
+      return column.item(value);
+    },
+  };
+}
+
+/** No answer is 0. @param {any} domain */
+function counted(domain) {
+  const most = whole("most", domain.most, 1, 2 ** 16 - 1);
+  return {
+    k: most + 1,
+    hasNumber: true,
+    settle: (/** @type {unknown} */ value) => Math.floor(Math.max(settle(value) || 0, 0) + 0.5),
+    /** @param {unknown} value */
+    item(value) {
+      const number = checked(value) || 0;
+      check(number >= 0 && !(number % 1), "the value is not a whole number from 0");
+      return Math.min(number, most);
+    },
+  };
+}
+
+/** The columns of numbers, by type. @type {Map<string, (domain: any) => any>} */
+export const NUMBERS = new Map(
+  Object.entries({ numbers: binned, whole: wholeBinned, count: counted }),
+);
 
 /** A value's place from 0 to TICKS, or undefined if it is missing. @param {any} domain */
 export function ticks(domain) {

@@ -1,12 +1,12 @@
 // Each kind of question: from a value to its report.
 import { hashed, listed } from "./domain.js";
 import { check, valid, whole } from "./errors.js";
-import { bitsOf, mechanism } from "./mechanisms.js";
-import { binned, TICKS, ticks } from "./numbers.js";
+import { mechanism } from "./mechanisms.js";
+import { NUMBERS, TICKS, ticks } from "./numbers.js";
 import { below } from "./randomness.js";
 import { distinct, keptItems, wheel } from "./sets.js";
 import { hasText } from "./text.js";
-import { grid, viewed } from "./views.js";
+import { grid, mixture, viewed } from "./views.js";
 
 /** @import { Privately } from "./privacy.js" */
 /** @import { Random } from "./randomness.js" */
@@ -14,13 +14,13 @@ import { grid, viewed } from "./views.js";
  * @typedef {object} Question
  * @property {(value: any) => any} meaning all that the survey sees of a value
  * @property {(random: Random, meaning: any) => any} report
- * @property {(report: any) => string} bits
+ * @property {number} outputs
  * @property {(value: any) => any} [settle] a device's value, with what is unusable made missing
  * @property {boolean} [hasOther]
  * @property {boolean} [silenceLeaks]
  * @property {boolean} [hasNumber]
  */
-/** @typedef {(domain: any, described: any, privately: Privately, id: string) => Question} Kind */
+/** @typedef {(domain: any, described: any, privately: Privately, id?: any) => Question} Kind */
 
 const UNLISTED = ""; // no label is empty
 const MOST_READ = 8192; // characters of one value, so that it takes a short time
@@ -36,6 +36,9 @@ function labelled(domain) {
   return { ...listed(domain), hasOther, silenceLeaks: !hasOther, settle };
 }
 
+/** @param {any} domain */
+const columnOf = (domain) => (NUMBERS.get(domain.type) ?? labelled)(domain);
+
 /** @type {Kind} */
 export const label = (domain, described, privately) => {
   const { k, item, ...traits } = labelled(domain);
@@ -44,7 +47,7 @@ export const label = (domain, described, privately) => {
     ...traits,
     meaning: item,
     report: privately(described, inner),
-    bits: bitsOf(inner.outputs),
+    outputs: inner.outputs,
   };
 };
 
@@ -56,7 +59,7 @@ const strings = (domain, described, privately, id) => {
   const { groups, tokens, bucket } = hashed(domain.discover_bytes, described.hashes, id);
   return {
     meaning: tokens,
-    bits: bitsOf(groups * inner.outputs),
+    outputs: groups * inner.outputs,
     report(random, own) {
       const group = below(random, groups);
       return group * inner.outputs + report(random, bucket(own, group, inner.outputs));
@@ -66,7 +69,7 @@ const strings = (domain, described, privately, id) => {
 
 /** @type {Kind} */
 const numbers = (domain, described, privately) => {
-  const column = binned(domain);
+  const column = columnOf(domain);
   return {
     ...grid([column], described, privately),
     hasNumber: true,
@@ -104,18 +107,48 @@ function answerTo(value, name) {
   return Object.hasOwn(Object(value), name) ? value[name] : undefined;
 }
 
-/** @type {Kind} */
+/** @param {any} domain */
+const isAlone = ({ type }) => type === "several" || type === "mean";
+
+/**
+ * A device draws one section. Each set and each mean is one, and all other questions share one.
+ * With no set and no mean, that one is the whole mechanism, and nothing is drawn.
+ * @type {Kind}
+ */
 const questions = (domain, described, privately) => {
-  valid(Array.isArray(domain.questions), "questions");
+  valid(Array.isArray(domain.questions) && domain.questions.every(Boolean), "questions");
   /** @type {any[]} */
   const asked = domain.questions;
+  const places = [...asked.keys()];
+  const shared = places.filter((c) => !isAlone(asked[c]));
+  const alone = places.filter((c) => isAlone(asked[c]));
+  const expected = [shared, ...alone.map((c) => [c])].filter((own) => own.length);
   /** @type {any[]} */
-  const columns = asked.map((each) => (each?.type === "numbers" ? binned : labelled)(each ?? {}));
+  const columns = asked.map((each) => isAlone(each) || columnOf(each));
+
+  /** @param {any} described @returns {import("./views.js").Part} */
+  function sharedSection(described) {
+    /** @param {any[]} all */
+    const own = (all) => shared.map((c) => all[c]);
+    const { outputs, report } = grid(own(columns), described, privately);
+    return { outputs, report: (random, meaning) => report(random, own(meaning)) };
+  }
+  /** @param {any} described @param {number} index @returns {import("./views.js").Part} */
+  function section({ questions, mechanism }, index) {
+    const names = expected[index].map((c) => asked[c].name);
+    valid(mechanism && JSON.stringify(questions) === JSON.stringify(names), "sections");
+    if (expected[index] === shared) return sharedSection(mechanism);
+    const [c] = expected[index];
+    const question = (asked[c].type === "mean" ? mean : several)(asked[c], mechanism, privately);
+    columns[c] = { ...question, item: question.meaning };
+    return { ...question, report: (random, meaning) => question.report(random, meaning[c]) };
+  }
+  valid(!alone.length || described.sections?.length === expected.length, "sections");
   return {
-    ...grid(columns, described, privately),
+    ...(alone.length ? mixture(described.sections, section) : sharedSection(described)),
     hasOther: columns.some((column) => column.hasOther),
     silenceLeaks: columns.some((column) => column.silenceLeaks),
-    hasNumber: asked.some(({ type }) => type === "numbers"),
+    hasNumber: columns.some((column) => column.hasNumber),
     settle: (value) =>
       new Map(asked.map(({ name }, c) => [name, columns[c].settle(answerTo(value, name))])),
     meaning(value) {
@@ -140,7 +173,7 @@ const several = (domain, described, privately) => {
   const report = privately(described, inner);
   return {
     ...traits,
-    bits: bitsOf(inner.outputs),
+    outputs: inner.outputs,
     settle(value) {
       if (!isCollection(value)) return isMissing(value) ? [] : [settle(value)];
       const entries = [];
@@ -160,4 +193,6 @@ const several = (domain, described, privately) => {
   };
 };
 
-export const QUESTIONS = new Map(Object.entries({ strings, numbers, mean, questions, several }));
+export const QUESTIONS = new Map(
+  Object.entries({ strings, numbers, whole: numbers, count: numbers, mean, questions, several }),
+);

@@ -1,4 +1,5 @@
 import { check, failure } from "./errors.js";
+import { bitsOf } from "./mechanisms.js";
 import { privacy } from "./privacy.js";
 import { label, QUESTIONS } from "./questions.js";
 import { hex, secure } from "./randomness.js";
@@ -32,7 +33,7 @@ export async function sha256(text) {
 }
 
 /** An object is copied, so that a later change to it changes nothing. @param {any} file */
-function parse(file) {
+export function parse(file) {
   try {
     // `import()` of a JSON file gives a module, with the content as its default.
     const text = typeof file === "string" ? file : JSON.stringify(file?.default ?? file);
@@ -45,15 +46,14 @@ function parse(file) {
 /** @type {typeof import("../index.js").loadSurvey} */
 export async function loadSurvey(file, maxEpsilon) {
   check(maxEpsilon > 0, "maxEpsilon must be a positive number");
-  const content = parse(file);
+  // Descriptions and units are no part of the id, and a file that has them says so in its version.
+  const { notes, version, ...content } = parse(file) ?? {};
   check(
-    content?.format === "hushcount-survey" && content.domain && content.mechanism,
+    content.format === "hushcount-survey" && content.domain && content.mechanism,
     "this is not a survey file",
   );
-  check(
-    content.version === 1 || content.version === 2,
-    `the survey has format version ${content.version}; upgrade this client`,
-  );
+  content.version = [1, 2].find((known) => version === (notes ? `${known}+notes` : known));
+  check(content.version, `the survey has format version ${version}; upgrade this client`);
   const { epsilon, domain, mechanism: described } = content;
   check(
     typeof epsilon === "number" && epsilon >= 0.01 && epsilon <= 20,
@@ -62,7 +62,7 @@ export async function loadSurvey(file, maxEpsilon) {
   const id = await digest(content);
   const ask = QUESTIONS.get(domain.type) ?? label;
   const { privately, checkCeiling } = privacy(epsilon);
-  const { report, ...traits } = ask(domain, described, privately, id);
+  const { report, outputs, ...traits } = ask(domain, described, privately, id);
   checkCeiling(maxEpsilon);
   checkPeriod("every", content.every);
   return {
@@ -72,6 +72,7 @@ export async function loadSurvey(file, maxEpsilon) {
     every: content.every,
     remember: content.remember === true,
     checkCeiling,
+    bits: bitsOf(outputs),
     hasOther: false,
     silenceLeaks: false,
     settle: (/** @type {any} */ value) => value,

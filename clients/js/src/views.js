@@ -1,39 +1,56 @@
 // Views: a device draws one, whatever its answer, and spends all of ε on its item there.
 import { valid, whole } from "./errors.js";
-import { bitsOf, mechanism } from "./mechanisms.js";
+import { mechanism } from "./mechanisms.js";
 import { below } from "./randomness.js";
 
 /** @import { Privately } from "./privacy.js" */
 /** @import { Random } from "./randomness.js" */
+
+/** @typedef {{outputs: number, report: (random: Random, answer: any) => number}} Part */
+
+/**
+ * Draws one of some views or sections by its weight. Their reports are numbered one after another.
+ * @param {any} described @param {(each: any, index: number) => Part} partOf @returns {Part}
+ */
+export function mixture(described, partOf) {
+  valid(Array.isArray(described), "views");
+  whole("the number of views", described.length, 1, 4096);
+  let tickets = 0;
+  let outputs = 0;
+  /** @type {any[]} */
+  const parts = described.map((each, index) => {
+    tickets += whole("a view's weight", each?.weight, 1, 2 ** 19);
+    const part = partOf(each, index);
+    const offset = outputs;
+    outputs += part.outputs;
+    return { ...part, offset, end: tickets };
+  });
+  valid(outputs < 2 ** 53, "views");
+  return {
+    outputs,
+    report(random, answer) {
+      const ticket = below(random, tickets);
+      const { offset, report } = parts.find(({ end }) => ticket < end);
+      return offset + report(random, answer);
+    },
+  };
+}
 
 /**
  * Each view is checked against ε.
  * @param {any} described @param {Privately} privately @param {(view: any) => number} itemsOf
  * @param {(view: any, answer: any, random: Random) => number} itemIn
  */
-export function viewed(described, privately, itemsOf, itemIn) {
-  valid(Array.isArray(described.views), "views");
-  whole("the number of views", described.views.length, 1, 4096);
-  let tickets = 0;
-  let outputs = 0;
-  const views = described.views.map((/** @type {any} */ view) => {
-    valid(/^(rr|h?pgr)$/.test(view?.mechanism?.name), "views");
+export const viewed = (described, privately, itemsOf, itemIn) =>
+  mixture(described.views, (view) => {
+    valid(/^(rr|h?pgr)$/.test(view.mechanism?.name), "views");
     const inner = mechanism(view.mechanism, whole("a view's cells", itemsOf(view), 2, 2 ** 28));
-    const offset = outputs;
-    outputs += inner.outputs;
-    tickets += whole("a view's weight", view.weight, 1, 2 ** 19);
-    return { view, offset, end: tickets, report: privately(view.mechanism, inner) };
+    const report = privately(view.mechanism, inner);
+    return {
+      outputs: inner.outputs,
+      report: (random, answer) => report(random, itemIn(view, answer, random)),
+    };
   });
-  return {
-    bits: bitsOf(outputs),
-    /** @param {Random} random @param {any} answer */
-    report(random, answer) {
-      const ticket = below(random, tickets);
-      const { view, offset, report } = views.find((/** @type {any} */ { end }) => ticket < end);
-      return offset + report(random, itemIn(view, answer, random));
-    },
-  };
-}
 
 /**
  * A view takes each column in some number of groups, or in 0 if it does not ask it.

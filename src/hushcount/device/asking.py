@@ -7,14 +7,24 @@ makes the report, and any mixture of its items is as private as one.
 
 from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from itertools import accumulate
 from math import prod
 from typing import Any
 
 from .arithmetic import fingerprints_at, splitmix_word
-from .cells import MAX_ITEMS, MISSING, TICKS, BinCells, LabelCells, TickCells, label_cells
+from .cells import (
+    MAX_ITEMS,
+    MISSING,
+    TICKS,
+    Cells,
+    GridCells,
+    LabelCells,
+    SetCells,
+    TickCells,
+    cells_of,
+)
 from .entropy import Random, below
 from .errors import HushcountError, check_integer, quote
 from .samplers import (
@@ -28,13 +38,10 @@ from .samplers import (
     kept_items,
     set_sampler,
 )
-from .text_rules import MAX_LABEL_BYTES, fault, is_missing, normal, short_text
+from .text_rules import MAX_LABEL_BYTES, fault, is_missing, normal
 
 # The last token of a whole string, and of one that was cut. Neither occurs in UTF-8.
 _END, _CUT = b"\xff", b"\xfe"
-_MOST_READ = 2**13  # characters of one collection, so that it takes a short time
-_LEAST_READ = 8  # what any entry counts for
-_LONG_NUMBER = 64  # characters
 
 
 class ClientQuestion(ABC):
@@ -59,8 +66,8 @@ class ClientQuestion(ABC):
 
 
 class OneLabel(ClientQuestion):
-    def __init__(self, domain: Described, mechanism: Described, epsilon: float) -> None:
-        self._cells = label_cells(domain)
+    def __init__(self, cells: LabelCells, mechanism: Described, epsilon: float) -> None:
+        self._cells = cells
         sampler = item_sampler(mechanism, self._cells.k)
         self._private = PrivateSampler(sampler, mechanism, epsilon)
         self._items_sent = sampler.d if isinstance(sampler, SubsetSampler) else 1
@@ -90,49 +97,19 @@ class OneLabel(ClientQuestion):
 
 
 class SeveralLabels(ClientQuestion):
-    def __init__(self, domain: Described, mechanism: Described, epsilon: float) -> None:
-        check_fields(domain, "type", "most", "of")
-        check_valid(isinstance(domain.get("of"), dict), "labels")
-        self._cells = label_cells(domain["of"])
-        self._most = check_integer("most", domain.get("most"), 1, min(self._cells.k, 256))
-        sampler = set_sampler(mechanism, self._cells.k, self._most)
+    def __init__(self, cells: SetCells, mechanism: Described, epsilon: float) -> None:
+        self._cells = cells
+        sampler = set_sampler(mechanism, cells.k, cells.most)
         self._private = PrivateSampler(sampler, mechanism, epsilon)
         self.outputs = sampler.outputs
         self.ratio = self._private.ratio
-        self.may_refuse = self._cells.may_refuse
+        self.may_refuse = cells.may_refuse
 
     def meaning(self, value: object, strict: bool) -> tuple[int, ...]:
-        items = set()
-        read = 0
-        for entry in _entries(value, strict):
-            text = short_text(entry)
-            items.add(self._cells.cell_of(entry, text, strict))
-            read += _characters_read(entry, text)
-            if read >= _MOST_READ and not strict:
-                break
-        return tuple(sorted(items))
+        return self._cells.cell(value, strict)
 
     def report(self, meaning: tuple[int, ...], random: Random) -> Any:
-        return self._private.report(kept_items(meaning, self._most, random), random)
-
-
-def _entries(value: object, strict: bool) -> Iterable[object]:
-    if is_missing(value):
-        return []
-    is_single = isinstance(value, str | bytes | Mapping) or getattr(value, "shape", None) == ()
-    if isinstance(value, Iterable) and not is_single:
-        return value
-    if strict:
-        raise HushcountError("the value must be a collection of labels")
-    return [value]
-
-
-def _characters_read(entry: object, text: str | None) -> int:
-    if isinstance(entry, str):
-        return max(len(entry), _LEAST_READ)
-    if text is not None and len(text) > _LONG_NUMBER:
-        return len(text)
-    return _LEAST_READ
+        return self._private.report(kept_items(meaning, self._cells.most, random), random)
 
 
 class AnyString(ClientQuestion):
@@ -184,6 +161,18 @@ class AnyString(ClientQuestion):
         return group * buckets + int(self._private.report(bucket, random))
 
 
+class Lottery:
+    """Draws one of some views or sections, by their weights. It never sees a value."""
+
+    def __init__(self, parts: list[Described]) -> None:
+        weights = [check_integer("a view's weight", part.get("weight"), 1, 2**32) for part in parts]
+        self._ticket_ends = list(accumulate(weights))
+
+    def draw(self, random: Random) -> int:
+        ticket = below(random, self._ticket_ends[-1])
+        return bisect_right(self._ticket_ends, ticket)
+
+
 class ViewedQuestion(ClientQuestion):
     """A device draws one view, whatever its answer, and spends all of ε on its item there."""
 
@@ -191,8 +180,7 @@ class ViewedQuestion(ClientQuestion):
         check_valid(isinstance(views, list) and views, "views")
         self._views: list[Described] = views
         self._privates = [self._private(view, epsilon) for view in views]
-        weights = [check_integer("a view's weight", view.get("weight"), 1, 2**32) for view in views]
-        self._ticket_ends = list(accumulate(weights))
+        self._lottery = Lottery(views)
         self._offsets = list(accumulate((each.outputs for each in self._privates), initial=0))
         self.outputs = self._offsets[-1]
         self.ratio = max(each.ratio for each in self._privates)
@@ -212,17 +200,16 @@ class ViewedQuestion(ClientQuestion):
     def _item(self, view: Described, meaning: Any, random: Random) -> int: ...
 
     def report(self, meaning: Any, random: Random) -> int:
-        ticket = below(random, self._ticket_ends[-1])
-        drawn = bisect_right(self._ticket_ends, ticket)
+        drawn = self._lottery.draw(random)
         item = self._item(self._views[drawn], meaning, random)
         return self._offsets[drawn] + int(self._privates[drawn].report(item, random))
 
 
 class RoundedMean(ViewedQuestion):
-    def __init__(self, domain: Described, mechanism: Described, epsilon: float) -> None:
+    def __init__(self, cells: TickCells, mechanism: Described, epsilon: float) -> None:
         check_fields(mechanism, "name", "steps", "views")
         check_valid(mechanism.get("name") == "rounding", "mechanism")
-        self._cells = TickCells(domain)
+        self._cells = cells
         self._steps = check_integer("steps", mechanism.get("steps"), 1, 4096)
         super().__init__(mechanism.get("views"), epsilon)
 
@@ -245,9 +232,7 @@ class RoundedMean(ViewedQuestion):
 class GriddedQuestion(ViewedQuestion):
     """A view takes each column in some number of groups, or in 0 if it does not ask it."""
 
-    def __init__(
-        self, columns: list[LabelCells | BinCells], mechanism: Described, epsilon: float
-    ) -> None:
+    def __init__(self, columns: list[GridCells], mechanism: Described, epsilon: float) -> None:
         check_fields(mechanism, "name", "views")
         check_valid(mechanism.get("name") == "views", "mechanism")
         self._columns = columns
@@ -263,6 +248,11 @@ class GriddedQuestion(ViewedQuestion):
             check_valid(type(groups) is int and 0 <= groups <= column.k, "groups")
         return int(prod(groups + column.extra for column, groups in pairs if groups))
 
+    def meaning(self, value: object, strict: bool) -> list[int]:
+        """Of a number or a count that is asked alone."""
+        [column] = self._columns
+        return [column.cell(value, strict)]
+
     def _item(self, view: Described, meaning: list[int], random: Random) -> int:
         item = 0
         for column, groups, cell in zip(self._columns, view["groups"], meaning, strict=True):
@@ -271,55 +261,102 @@ class GriddedQuestion(ViewedQuestion):
         return item
 
 
-class OneNumber(GriddedQuestion):
-    def __init__(self, domain: Described, mechanism: Described, epsilon: float) -> None:
-        super().__init__([BinCells(domain)], mechanism, epsilon)
+class NamedQuestions(ClientQuestion):
+    """A device draws one *section*, whatever its answers, and spends all of ε there.
 
-    def meaning(self, value: object, strict: bool) -> list[int]:
-        return [self._columns[0].cell(value, strict)]
+    Each set and each mean is a section, and all other questions share one. With no set and no mean,
+    that one is the whole mechanism, and nothing is drawn.
+    """
 
-
-class NamedQuestions(GriddedQuestion):
     def __init__(self, domain: Described, mechanism: Described, epsilon: float) -> None:
         check_fields(domain, "type", "questions", "tables")
-        check_valid(isinstance(domain.get("questions"), list), "questions")
-        self._names: list[str] = []
-        columns: list[LabelCells | BinCells] = []
-        for asked in domain["questions"]:
-            check_valid(isinstance(asked, dict) and isinstance(asked.get("name"), str), "questions")
-            own = dict(asked)
-            self._names.append(own.pop("name"))
-            columns.append(BinCells(own) if own.get("type") == "numbers" else label_cells(own))
-        super().__init__(columns, mechanism, epsilon)
+        self.asked = _cells_by_name(domain.get("questions"))
+        self.may_refuse = any(cells.may_refuse for cells in self.asked.values())
+        shared = [name for name, cells in self.asked.items() if isinstance(cells, GridCells)]
+        alone = [[name] for name in self.asked if name not in shared]
+        self._names = [shared, *alone] if shared else alone  # of each section's questions
 
-    def meaning(self, value: object, strict: bool) -> list[int]:
+        self._lottery = None
+        mechanisms = [mechanism]
+        if alone:
+            described = _checked_sections(mechanism, self._names)
+            self._lottery = Lottery(described)
+            mechanisms = [section["mechanism"] for section in described]
+        self._sections = [
+            _section([self.asked[name] for name in names], own, epsilon)
+            for names, own in zip(self._names, mechanisms, strict=True)
+        ]
+        self._offsets = list(accumulate((each.outputs for each in self._sections), initial=0))
+        self.outputs = self._offsets[-1]
+        check_valid(self.outputs < 2**53, "sections")
+        self.ratio = max(each.ratio for each in self._sections)
+
+    def meaning(self, value: object, strict: bool) -> list[Any]:
         if strict and not isinstance(value, Mapping):
             raise HushcountError("the value must be a dict of answers by name")
         answers = value if isinstance(value, Mapping) else {}
-        cells = []
-        for name, column in zip(self._names, self._columns, strict=True):
+        meanings = []
+        for name, cells in self.asked.items():
             answer = answers.get(name)
             try:
-                cells.append(column.cell(answer, strict and not is_missing(answer)))
+                meanings.append(cells.cell(answer, strict and not is_missing(answer)))
             except HushcountError as error:
                 raise HushcountError(f"the question {quote(name)}: {error}") from None
-        return cells
+        return meanings
+
+    def report(self, meaning: list[Any], random: Random) -> int:
+        drawn = self._lottery.draw(random) if self._lottery else 0
+        section = self._sections[drawn]
+        by_name = dict(zip(self.asked, meaning, strict=True))
+        own = [by_name[name] for name in self._names[drawn]]
+        report: Any = section.report(
+            own if isinstance(section, GriddedQuestion) else own[0], random
+        )
+        return self._offsets[drawn] + int(report)
+
+
+def _cells_by_name(questions: Any) -> dict[str, Cells]:
+    check_valid(isinstance(questions, list) and questions, "questions")
+    found: dict[str, Cells] = {}
+    for asked in questions:
+        check_valid(isinstance(asked, dict) and isinstance(asked.get("name"), str), "questions")
+        own = dict(asked)
+        name = own.pop("name")
+        check_valid(name not in found, "questions")
+        found[name] = cells_of(own)
+    return found
+
+
+def _checked_sections(mechanism: Described, names: list[list[str]]) -> list[Described]:
+    check_fields(mechanism, "name", "sections")
+    check_valid(mechanism.get("name") == "sections", "mechanism")
+    sections: Any = mechanism.get("sections")
+    check_valid(isinstance(sections, list) and len(sections) == len(names), "sections")
+    for section, own in zip(sections, names, strict=True):
+        check_valid(isinstance(section, dict), "sections")
+        check_fields(section, "weight", "questions", "mechanism")
+        check_valid(section.get("questions") == own, "sections")
+        check_valid(isinstance(section.get("mechanism"), dict), "sections")
+    return list(sections)
+
+
+def _section(columns: list[Any], mechanism: Described, epsilon: float) -> ClientQuestion:
+    if isinstance(columns[0], SetCells):
+        return SeveralLabels(columns[0], mechanism, epsilon)
+    if isinstance(columns[0], TickCells):
+        return RoundedMean(columns[0], mechanism, epsilon)
+    return GriddedQuestion(columns, mechanism, epsilon)
 
 
 def question_of(
     domain: Described, mechanism: Described, epsilon: float, key: int
 ) -> ClientQuestion:
     """`key` is the first 16 hex digits of the survey's id."""
-    match domain.get("type"):
-        case "strings":
-            return AnyString(domain, mechanism, epsilon, key)
-        case "several":
-            return SeveralLabels(domain, mechanism, epsilon)
-        case "mean":
-            return RoundedMean(domain, mechanism, epsilon)
-        case "numbers":
-            return OneNumber(domain, mechanism, epsilon)
-        case "questions":
-            return NamedQuestions(domain, mechanism, epsilon)
-        case _:
-            return OneLabel(domain, mechanism, epsilon)
+    if domain.get("type") == "strings":
+        return AnyString(domain, mechanism, epsilon, key)
+    if domain.get("type") == "questions":
+        return NamedQuestions(domain, mechanism, epsilon)
+    cells = cells_of(domain)
+    if isinstance(cells, LabelCells):
+        return OneLabel(cells, mechanism, epsilon)
+    return _section([cells], mechanism, epsilon)

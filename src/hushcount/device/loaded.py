@@ -7,9 +7,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from fractions import Fraction
 from math import log
+from types import MappingProxyType
 from typing import Any, Protocol
 
-from .asking import question_of
+from .asking import NamedQuestions, question_of
+from .cells import Cells
 from .entropy import MAX_EPSILON, MIN_EPSILON, Random, exp_below, secure
 from .errors import HushcountError, UnsupportedError, positive, quote, real
 from .samplers import Described, Report, check_fields, check_valid
@@ -17,9 +19,11 @@ from .schedule import check_period
 from .text_rules import fault
 
 FORMAT, VERSION = "hushcount-survey", 2  # a survey is written in the first version that can hold it
+WITH_NOTES = "+notes"  # ends the version of a file that has descriptions or units
 WIRE_VERSION = 1
 HEADER = struct.Struct(">B7sI")  # version, the start of the survey's id, the number of reports
 _FIELDS = ("format", "version", "name", "every", "remember", "epsilon", "mechanism", "domain")
+_NUMBERS = ("numbers", "whole", "count", "mean")  # the types of question whose answers often move
 _HAS_LIBRARY = __name__.startswith("hushcount.")  # and otherwise this is hushcount_client
 
 
@@ -53,6 +57,7 @@ class ClientSurvey(ABC):
     remember: bool
     report_bits: int
     may_refuse: bool  # whether a device with an unlisted value stays silent, which gives that away
+    asked: Mapping[str, Cells] = MappingProxyType({})  # by name, if it is a `Questions`
     _ratio: Fraction  # the most by which a report's chance differs between two values
 
     @abstractmethod
@@ -124,7 +129,7 @@ class ClientSurvey(ABC):
         domain = self._domain()
         if domain["type"] == "mean":
             change = "any change in the number of a Mean"
-        elif domain["type"] == "numbers":
+        elif domain["type"] in _NUMBERS:
             change = "a number that moves to another bin"
         elif numbers := _names_of_numbers(domain):
             change = f"a move of {' or '.join(map(quote, numbers))} to another bin"
@@ -141,7 +146,7 @@ class ClientSurvey(ABC):
 
 def _names_of_numbers(domain: Described) -> list[str]:
     questions = domain["questions"] if domain["type"] == "questions" else []
-    return [asked["name"] for asked in questions if asked["type"] == "numbers"]
+    return [asked["name"] for asked in questions if asked["type"] in _NUMBERS]
 
 
 class ParsedSurvey(ClientSurvey):
@@ -165,6 +170,8 @@ class ParsedSurvey(ClientSurvey):
         self._ratio = self._question.ratio
         self.report_bits = self._question.report_bits
         self.may_refuse = self._question.may_refuse
+        if isinstance(self._question, NamedQuestions):
+            self.asked = self._question.asked
 
     def to_json(self) -> str:
         lines = [
@@ -252,6 +259,17 @@ def no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
+def without_notes(content: object) -> object:
+    """The bare file, which gives the id. Descriptions and units are only for pages."""
+    if not isinstance(content, dict) or "notes" not in content:
+        return content
+    for version in range(1, VERSION + 1):
+        if content.get("version") == f"{version}{WITH_NOTES}":
+            bare = {name: part for name, part in content.items() if name != "notes"}
+            return bare | {"version": version}
+    return content
+
+
 def check_outline(content: object) -> Described:
     """The parsed file, if it is a survey of a known version."""
     if not isinstance(content, dict) or content.get("format") != FORMAT:
@@ -288,7 +306,7 @@ def parse(source: str | bytes) -> Described:
         content = json.loads(source, object_pairs_hook=no_repeats, parse_float=_plainest_number)
     except (ValueError, RecursionError) as error:
         raise HushcountError(f"the survey is not valid JSON: {error}") from None
-    return check_outline(content)
+    return check_outline(without_notes(content))
 
 
 def _plainest_number(text: str) -> float:
