@@ -3,14 +3,14 @@
 Its own figures are the shares of users who answer at least each level.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import sqrt
 
 import numpy as np
 
 from hushcount import Estimate, Histogram, HushcountError
 from hushcount.questions.grid_question import ColumnQuestion
-from hushcount.questions.grids.columns import estimates_of, plan_line
+from hushcount.questions.grids.columns import estimates_of, table_forecast
 from hushcount.questions.kinds import register
 from hushcount.questions.labels.listing import Listed
 from hushcount.questions.labels.question import LabelColumn
@@ -81,9 +81,8 @@ class ScaleColumn(LabelColumn):
     def tracker(self):
         return ScaleTracker(basis=self.levels)
 
-    def plan_lines(self, grid, position, n):
-        _, error = plan_line(grid, (position,), n)
-        return [("the users at a level", error)]
+    def forecasts(self, grid, position, asked, missing):
+        return [replace(table_forecast(grid, (position,), asked), figure="the users at a level")]
 
 
 @register

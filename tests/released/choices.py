@@ -41,6 +41,14 @@ def cases(hc):
                 yield k, epsilon, {"mechanism": name}
         yield 1000, epsilon, {"public_coin": True, "spread": True}
         yield from ((question, epsilon, {}) for question in questions)
+    yield from _later_cases(hc)
+
+
+def _later_cases(hc):
+    """Those that release 1d340d5 could not make."""
+    asked = {"a": 3, "b": hc.Mean(0, 1), "c": hc.Several(5, 2), "d": hc.Several(300, 3), "e": 3}
+    for epsilon in EPSILONS:
+        yield hc.Questions(asked, [("a", "e")], {"a": 3, "b": 0.7}), epsilon, {}
 
 
 _LOG = math.log  # ε is an argument, so it stays as it is

@@ -19,6 +19,7 @@ from released import choices
 
 # What `choices.py` printed with that release, on x86-64 with glibc and without AVX-512.
 RELEASED = json.loads((DATA / "choices" / "1d340d5.json").read_text())
+SECTIONS = json.loads((DATA / "choices" / "sections.json").read_text())
 PLAIN_CPU = {
     "NPY_DISABLE_CPU_FEATURES": " ".join(__cpu_dispatch__),
     "OPENBLAS_CORETYPE": "Nehalem" if platform.machine() == "x86_64" else "ARMV8",
@@ -36,7 +37,7 @@ def test_every_machine_makes_the_released_ids(machine):
     arguments, variables = MACHINES[machine]
     command = [sys.executable, choices.__file__, *arguments]
     printed = subprocess.check_output(command, env=os.environ | variables)
-    assert json.loads(printed) == RELEASED
+    assert json.loads(printed) == RELEASED | SECTIONS
 
 
 def test_the_ties_are_exact():

@@ -40,6 +40,11 @@ class Converter(ABC):
     def convert(self, columns: Sequence[pa.Array]) -> Any:
         """`columns` are that of the values, and then any more that were asked for."""
 
+    def as_field(self, cells: pa.Array) -> pa.Array:
+        """The same for one column of a row, which holds only Arrow's arrays."""
+        _check_no_lists(cells, self._context.spell)
+        return self.convert([cells])
+
     def _decoded(self, cells: pa.Array) -> pa.Array:
         return _convertible(decode(cells, self._context))
 
@@ -91,6 +96,14 @@ class _CollectionCells(Converter):
             return sets
         return [sets[code] for code in source.codes.tolist()]
 
+    def as_field(self, cells: pa.Array) -> pa.Array:
+        """Labels of one type keep it, so that 0.5 can match the label 0.50."""
+        sets = self.convert([cells])
+        if len({type(label) for labels in sets for label in labels}) == 1:
+            with suppress(pa.ArrowException, OverflowError, UnicodeError):
+                return pa.array(sets)
+        return _lists(sets, self._context.spell)
+
 
 class _RowCells(Converter):
     """Each column is read as its own question says. They share the file's code page."""
@@ -108,7 +121,7 @@ class _RowCells(Converter):
             part._context.is_typed = self._context.is_typed
             part._context.code_page = self._context.code_page
             try:
-                answers.append(part.convert([cells]))
+                answers.append(part.as_field(cells))
             except BadEntryError as error:
                 subject = f"{error.subject} of {quote(name)}"
                 raise BadEntryError(subject, error.position, error.problem) from None
@@ -260,7 +273,9 @@ def _no_list(spell: Spelling) -> str:
 
 def typed_column(values: Sequence[Any], context: Context) -> pa.Array:
     """A column from cells that have types, as those of workbooks and JSON do."""
-    if context.cell_type is CellType.COLLECTION and any(type(value) is list for value in values):
+    parts = [context.vocabulary, *context.vocabulary.parts.values()]
+    takes_lists = any(part.cell_type is CellType.COLLECTION for part in parts)
+    if takes_lists and any(type(value) is list for value in values):
         return _lists(values, context.spell)
     return _texts(values, context.spell)
 

@@ -170,11 +170,34 @@ def _object(blocks: Iterator[bytes], context: Context) -> list[Any]:
     return _records(content, context)
 
 
+def _with_sets(content: dict[str, Any], context: Context) -> list[Any] | None:
+    """One user's answers, or a column for each question, where some answers are themselves lists."""
+    parts = context.vocabulary.parts
+    given = {name: _look_up(content, name) for name in parts if _has_field(content, name)}
+    sets = [given[name] for name in given if parts[name].cell_type is CellType.COLLECTION]
+    others = [given[name] for name in given if parts[name].cell_type is not CellType.COLLECTION]
+    if not any(isinstance(value, list) for value in sets):
+        return None
+    if others:
+        is_columns = any(isinstance(value, list) for value in others)
+    else:
+        lists = (value for value in sets if isinstance(value, list))
+        is_columns = any(isinstance(entry, list) for entry in chain.from_iterable(lists))
+    if not is_columns:
+        return [content]
+    lengths = {len(value) if isinstance(value, list) else None for value in given.values()}
+    if len(lengths) != 1:
+        raise HushcountError("a JSON object must hold one user's answers, or columns of one length")
+    return [dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)]
+
+
 def _records(content: dict[str, Any], context: Context) -> list[Any]:
     """The table that an object holds, in any of the ways that pandas writes one."""
     keys = list(content)
     values = list(content.values())
     wanted = next(iter(wanted_names(context)), "")
+    if records := _with_sets(content, context):
+        return records
     if _is_series(content):  # numbers there may be values, or the counts of the index
         if all(isinstance(value, str | None) for value in values):
             return values

@@ -99,7 +99,8 @@ class TableReader:
 def _for_question(options: Options, vocabulary: Vocabulary) -> Options:
     """A row's columns are found by name."""
     spell = options.spell
-    if options.split is not None and vocabulary.cell_type is not CellType.COLLECTION:
+    cell_types = {part.cell_type for part in [vocabulary, *vocabulary.parts.values()]}
+    if options.split is not None and CellType.COLLECTION not in cell_types:
         raise HushcountError(f"{spell('split')} is for the answers to a survey of several labels")
     if vocabulary.cell_type is not CellType.ROW:
         return options

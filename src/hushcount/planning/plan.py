@@ -239,7 +239,7 @@ def plan(
         options,
         central,
         delta,
-        planner.explain(best, n),
+        None,
     )
 
 

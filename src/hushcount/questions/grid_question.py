@@ -1,7 +1,5 @@
-"""The questions that are asked through a grid: those of one column, and `Questions`."""
+"""A question that is one column of a grid, and what it shares with the columns of `Questions`."""
 
-from abc import abstractmethod
-from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,6 +11,7 @@ from hushcount.mechanisms.catalogue import Settings
 from hushcount.mechanisms.channel import Channel
 from hushcount.questions.grids.columns import Column, estimates_of
 from hushcount.questions.grids.design import design
+from hushcount.questions.grids.forecasts import Forecast
 from hushcount.questions.grids.grid import Grid
 from hushcount.questions.grids.pooling import Part, Pool, Pooled
 from hushcount.questions.question import (
@@ -33,36 +32,9 @@ from hushcount.results.totals import Addends
 _ALONE = (0,)  # the one table of a single column
 
 
-class GridQuestion(Question):
-    version = 2
-
-    mechanism: Grid
-    columns: Sequence[Column]
-
-    def traits(self, items: Array) -> list[Array]:
-        return list(items.T)
-
-    def unlisted(self, items: Array) -> Flags:
-        flags = [own.unlisted(cells) for own, cells in zip(self.columns, items.T, strict=True)]
-        return np.asarray(np.any(flags, axis=0))
-
-    def prepare(self) -> None:
-        for own in self.columns:
-            own.prepare()
-
-    def pool(self, counted: Counted, decoder: str) -> Pool:
-        if decoder not in DECODERS:
-            raise HushcountError(
-                f"there is no decoder {quote(decoder)}; use {' or '.join(DECODERS)}"
-            )
-        return Pool(self.mechanism, counted.counters, decoder)
-
-    @abstractmethod
-    def named(self, counted: Counted, values: Any, decoder: str) -> Addends:
-        """The counts of the cells that these values name."""
-
-    def addends(self, counted: Counted, values: object) -> Addends:
-        return self.named(counted, values, "auto")
+def check_decoder(decoder: str) -> None:
+    if decoder not in DECODERS:
+        raise HushcountError(f"there is no decoder {quote(decoder)}; use {' or '.join(DECODERS)}")
 
 
 def some_cells(subject: Subject, part: Part, labels: Labels, rows: Ints) -> Addends:
@@ -75,14 +47,16 @@ def some_cells(subject: Subject, part: Part, labels: Labels, rows: Ints) -> Adde
     return Addends(histogram, rows, chosen.variance, len(part.table.counts))
 
 
-class ColumnQuestion(GridQuestion):
+class ColumnQuestion(Question):
     """A kind's column, asked alone. A subclass gives its `column_type`, and its words."""
 
     column_type: ClassVar[type[Column]]
+    version = 2
+
+    mechanism: Grid
 
     def __init__(self, column: Column, mechanism: Grid) -> None:
         self.column = column
-        self.columns = [column]
         self.mechanism = mechanism
         self.other = column.other
 
@@ -111,6 +85,12 @@ class ColumnQuestion(GridQuestion):
     def items(self, values: object) -> Array:
         return self.column.cells(values)[:, None]
 
+    def unlisted(self, items: Array) -> Flags:
+        return self.column.unlisted(items[:, 0])
+
+    def prepare(self) -> None:
+        self.column.prepare()
+
     def settle(self, value: object) -> object:
         return [self.column.settle(value)]
 
@@ -118,7 +98,8 @@ class ColumnQuestion(GridQuestion):
         return self.column.examples()
 
     def _part(self, counted: Counted, decoder: str) -> Part:
-        table = Pooled(self.pool(counted, decoder), _ALONE)
+        check_decoder(decoder)
+        table = Pooled(Pool(self.mechanism, counted.counters, counted.subject.n, decoder), _ALONE)
         return Part(table, np.arange(len(table.counts)))
 
     def estimate(self, counted: Counted, values: object, decoder: str) -> Histogram:
@@ -127,8 +108,12 @@ class ColumnQuestion(GridQuestion):
         return self.column.result(counted.subject, self._part(counted, decoder), False)
 
     def named(self, counted: Counted, values: object, decoder: str) -> Addends:
+        """The counts of the cells that these values name."""
         rows = self.column.named_cells(values)
         return some_cells(counted.subject, self._part(counted, decoder), self.column.labels, rows)
+
+    def addends(self, counted: Counted, values: object) -> Addends:
+        return self.named(counted, values, "auto")
 
     def trackers(self) -> dict[str | None, Tracker]:
         return {None: self.column.tracker()}
@@ -140,6 +125,6 @@ class ColumnPlanner(OneDesign):
         self._column = column
         self.counted = f"{type(argument).__name__} with {column.axis.size:,} answers"
 
-    def explain(self, mechanism: Channel, n: int) -> list[tuple[str, str]]:
+    def forecasts(self, mechanism: Channel, missing: float) -> list[Forecast]:
         assert isinstance(mechanism, Grid)
-        return self._column.plan_lines(mechanism, 0, n)
+        return self._column.forecasts(mechanism, 0, 1.0, missing)

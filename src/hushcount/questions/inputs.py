@@ -1,6 +1,6 @@
 """Takes columns of values from lists, dicts, NumPy, pandas, Polars or Arrow, importing none of them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Set
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -169,10 +169,11 @@ def _from_arrow(values: Any) -> EncodedColumn:
     return EncodedColumn(listed, encoded.indices.to_numpy().astype(np.int64))
 
 
-def named_columns(values: Any, names: list[str]) -> list[Any]:
+def named_columns(values: Any, names: list[str], collections: Collection[str] = ()) -> list[Any]:
+    """`collections` are the names under which one user's answer is itself a list or a set."""
     check_not_lazy(values)
     if isinstance(values, Mapping):
-        return _of_mapping(values, names)
+        return _of_mapping(values, names, collections)
     if str(getattr(values, "type", "")).startswith("struct"):  # Arrow
         present = [field.name for field in values.type]
         columns = dict(zip(present, values.flatten(), strict=True))
@@ -203,8 +204,23 @@ def _is_column(value: object) -> bool:
     return isinstance(value, Iterable) and not is_text and getattr(value, "shape", None) != ()
 
 
-def _of_mapping(values: Mapping[Any, Any], names: list[str]) -> list[Any]:
-    kinds = {_is_column(values[name]) for name in names if name in values}
+def _is_column_of_collections(value: Any) -> bool:
+    """A flat list of labels is one user's, since a report for each label would spend ε many times."""
+    if not _is_column(value) or isinstance(value, Set) or not hasattr(value, "__len__"):
+        return False
+    entries = column(value).entries
+    if not entries:
+        return not isinstance(value, list | tuple)
+    return any(map(_is_column, entries)) or all(map(is_missing, entries))
+
+
+def _of_mapping(
+    values: Mapping[Any, Any], names: list[str], collections: Collection[str]
+) -> list[Any]:
+    given = [name for name in names if name in values]
+    kinds = {_is_column(values[name]) for name in given if name not in collections}
+    if not kinds:  # there are only collections to tell by
+        kinds = {any(_is_column_of_collections(values[name]) for name in given)}
     if len(kinds) > 1:
         raise HushcountError("the dict mixes columns and single answers; give one or the other")
     if kinds == {True}:

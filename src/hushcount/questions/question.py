@@ -14,11 +14,14 @@ from hushcount.base.frozen import Frozen
 from hushcount.mechanisms.catalogue import Settings
 from hushcount.mechanisms.channel import Channel
 from hushcount.questions.grids.columns import Column
+from hushcount.questions.grids.forecasts import Forecast
+from hushcount.questions.sections import SectionChannel
 from hushcount.questions.trends import Tracker
 from hushcount.questions.vocabulary import Vocabulary
 from hushcount.randomness import Source
 from hushcount.results.histogram import Histogram
 from hushcount.results.operations import largest_rows
+from hushcount.results.overview import QuestionResult
 from hushcount.results.result import Result, Subject
 from hushcount.results.totals import Addends
 
@@ -61,8 +64,8 @@ class Planner(ABC):
     names_mechanism = True  # whether `Survey` takes the name of the one that is recommended
     least_means = "the smallest that can be told from noise"
 
-    def explain(self, mechanism: Channel, n: int) -> list[tuple[str, str]] | None:
-        """(a figure, its standard error), for a kind whose results are not just counts."""
+    def forecasts(self, mechanism: Channel, missing: float) -> list[Forecast] | None:
+        """Each figure's error, if results are not just counts. That share of users gives no number."""
         return None
 
     def least(self, mechanism: Channel, n: int) -> float:
@@ -105,6 +108,12 @@ class Counted:
 
     subject: Subject
     counters: Ints
+    unasked: int = 0  # how many of the subject's users answered another section
+
+    @property
+    def asked(self) -> int:
+        """How many reports the counters hold."""
+        return self.subject.n - self.unasked
 
 
 @dataclass(frozen=True)
@@ -121,7 +130,7 @@ class Question(Vocabulary, Frozen, ABC):
 
     argument: ClassVar[type]  # the class of the `domain` argument that asks for this kind
     types: ClassVar[tuple[str, ...]]  # what survey files call it
-    column_type: ClassVar[type[Column] | None] = None  # what it is inside `Questions`
+    column_type: ClassVar[type[Column] | None] = None  # what it is in the grid of `Questions`
     instead_of_column: ClassVar[str] = "give it a survey of its own"  # advice, if it has none
 
     mechanism: Channel
@@ -244,6 +253,51 @@ class Question(Vocabulary, Frozen, ABC):
         """Whether a reader can name values to follow, without naming a question."""
         tracker = self.trackers().get(None)
         return tracker is not None and tracker.follows_shares
+
+
+class SectionQuestion(Question):
+    """A kind that keeps its own mechanism inside `Questions`, where a share of the devices use it.
+
+    So its results must allow for `Counted.unasked`. It cannot be crossed with another question.
+    """
+
+    mechanism: SectionChannel
+
+    @classmethod
+    def snapshot(cls, argument: Any) -> object:
+        """As `Column.snapshot`."""
+        return argument
+
+    @classmethod
+    def with_other(cls, argument: Any) -> object:
+        """As `Column.with_other`."""
+        return argument
+
+    @classmethod
+    @abstractmethod
+    def create_section(cls, domain: Any, other: object, epsilon: float) -> Self:
+        """As `create`, with the best mechanism that can be a section."""
+
+    @classmethod
+    def restore_section(cls, domain: Described, mechanism: Described, epsilon: float) -> Self:
+        """As `restore`. It refuses a mechanism that cannot be a section."""
+        return cls.restore(domain, mechanism, epsilon)
+
+    @property
+    @abstractmethod
+    def summed_error(self) -> float:
+        """Its part in the error that `Questions` minimises, on the scale of `Axis.importance`.
+
+        That is the variance of one report's part, summed over the shares that it estimates, with
+        the spread among the users. It enters ids, so it must be the same on every machine.
+        """
+
+    @abstractmethod
+    def forecasts(self, asked: float, missing: float) -> list[Forecast]:
+        """As `Column.forecasts`."""
+
+    @abstractmethod
+    def estimate(self, counted: Counted, values: object, decoder: str) -> QuestionResult: ...
 
 
 def check_automatic(settings: Settings, kind: str) -> None:

@@ -11,7 +11,7 @@ from hushcount.results.change import Change
 from hushcount.results.distribution import BinnedNumber, OfNumber
 from hushcount.results.estimate import Figures, Summary
 from hushcount.results.histogram import Histogram, Shares
-from hushcount.results.overview import CrossTab, Results
+from hushcount.results.overview import CrossTab, QuestionResult, Results
 from hushcount.results.result import Result, Subject
 from hushcount.results.rows import RowResult, Rows
 
@@ -24,7 +24,7 @@ def rows_of(result: RowResult) -> Rows:
     return result._rows
 
 
-def parts_of(results: Results) -> list[RowResult]:
+def parts_of(results: Results) -> list[QuestionResult]:
     return list(results._parts.values())
 
 
@@ -45,7 +45,7 @@ def figures_of(result: Average | OfNumber, wanted: Figures, population: bool) ->
     if isinstance(result, OfNumber):
         return result._number.figures(result._rows, wanted, population)
     if wanted.quantiles or wanted.limits:
-        raise HushcountError("a survey of a Mean has no quantiles; for those, collect with Numbers")
+        raise HushcountError("a Mean has no quantiles; for those, collect with Numbers")
     return {"mean": result.mean(population=population)}
 
 
@@ -62,13 +62,16 @@ def with_summary_of(result: Result, quantiles: Sequence[float], limits: Sequence
 
 
 def apply_to_parts(result: Result, step: Callable[[Any], RowResult]) -> Result:
-    """With a step, such as taking shares, done to each histogram that it holds."""
+    """With a step, such as taking shares, done to each histogram that it holds. Its means stay."""
     if isinstance(result, Average):
-        raise HushcountError("a survey of a Mean has no counts; for those, collect with Numbers")
+        raise HushcountError("a Mean has no counts; for those, collect with Numbers")
     if isinstance(result, Results):
-        parts = {name: step(part) for name, part in result._parts.items()}
-        return Results(result._subject, parts)
+        return _with_parts(result, lambda part: part if isinstance(part, Average) else step(part))
     return step(result)
+
+
+def _with_parts(results: Results, step: Callable[[Any], Any]) -> Results:
+    return Results(results._subject, {name: step(part) for name, part in results._parts.items()})
 
 
 def largest_rows(result: Result, m: int) -> Result:
@@ -86,6 +89,8 @@ def of_population(result: Result) -> Result:
         sampled = copy(result)
         sampled._population = True
         return sampled
+    if isinstance(result, Results):
+        return _with_parts(result, of_population)
     return apply_to_parts(result, _shares_of_population)
 
 
@@ -114,7 +119,7 @@ def facts(result: Result, level: float) -> dict[str, Any]:
     if isinstance(result, Average | OfNumber):
         stated["summary"] = _summary_facts(result, level)
     elif isinstance(result, Results):
-        numbers = [part for part in parts_of(result) if isinstance(part, OfNumber)]
+        numbers = [part for part in parts_of(result) if isinstance(part, Average | OfNumber)]
         stated["summaries"] = {part._subject.topic: _summary_facts(part, level) for part in numbers}
     elif isinstance(result, Change):
         stated["before"] = {"survey": result._before.survey.id, "n": result._before.n}

@@ -10,16 +10,19 @@ import numpy as np
 from hushcount.base.arrays import Array, Floats, Ints
 from hushcount.base.errors import UnknownLabelError, quote
 from hushcount.results import denoise
+from hushcount.results.average import Average
 from hushcount.results.distribution import Distribution
+from hushcount.results.estimate import NUMBER
 from hushcount.results.histogram import Histogram
 from hushcount.results.labels import Bins, Labels
-from hushcount.results.result import Result, Subject
+from hushcount.results.result import UNBIASED, Result, Subject
 from hushcount.results.rows import ERRORS, RowResult
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 Name = str | tuple[str, ...]
+QuestionResult: TypeAlias = RowResult | Average
 
 # Types cannot follow a question's name to its kind. So this has the members of them all, and a
 # checker still catches a misspelt one.
@@ -103,20 +106,20 @@ class Results(Result):
     ['os', 'paid', ('os', 'paid')]
     """
 
-    def __init__(self, subject: Subject, parts: Mapping[Name, RowResult]) -> None:
+    def __init__(self, subject: Subject, parts: Mapping[Name, QuestionResult]) -> None:
         super().__init__(subject)
         self._parts = parts
-        self._first = next(iter(parts.values()))
 
     @property
     def population(self) -> bool:
         """Whether the errors include that of sampling the users from a population."""
-        return self._first.population
+        return any(part.population for part in self._parts.values())
 
     @property
     def method(self) -> str:
         """How the figures were adjusted, such as "denoised"; or "unbiased" if they were not."""
-        return self._first.method
+        adjusted = (part.method for part in self._parts.values() if part.biased)
+        return next(adjusted, UNBIASED)
 
     @overload
     def __getitem__(self, name: str) -> OfOneQuestion: ...
@@ -124,7 +127,7 @@ class Results(Result):
     @overload
     def __getitem__(self, name: tuple[str, ...]) -> CrossTab: ...
 
-    def __getitem__(self, name: Name) -> RowResult:
+    def __getitem__(self, name: Name) -> QuestionResult:
         if name not in list(self._parts):
             raise UnknownLabelError(f"there is no {quote(name)}; there are {quote(list(self))}")
         return self._parts[name]
@@ -154,6 +157,9 @@ class Results(Result):
     def to_arrow(self, level: float = 0.95) -> "pa.Table":
         """All rows, with the column `question` first. A cross-tab's labels are joined by " / ".
 
+        The figures of a `Mean` are no counts or shares. They have the column `estimate`, which is
+        null in the other rows.
+
         Args:
             level: That of the intervals.
 
@@ -168,12 +174,25 @@ class Results(Result):
 
         tables = []
         for part in self._parts.values():
-            labels = [
-                " / ".join(map(str, label)) if isinstance(label, tuple) else str(label)
-                for label in part.labels.tolist()
-            ]
-            table = part.to_arrow(level).select([part._rows.unit.column, *ERRORS])
-            table = table.add_column(0, "value", pa.array(labels, pa.string()))
+            table = part.to_arrow(level) if isinstance(part, Average) else _flat(part, level)
             topics = pa.array([part._subject.topic] * len(table), pa.string())
             tables.append(table.add_column(0, "question", topics))
-        return pa.concat_tables(tables)
+        whole = pa.concat_tables(tables, promote_options="default")
+        figures = sorted(set(whole.column_names) - {"question", "value", *ERRORS}, key=_is_estimate)
+        return whole.select(["question", "value", *figures, *ERRORS])
+
+
+def _is_estimate(column: str) -> bool:
+    return column == NUMBER.column
+
+
+def _flat(part: RowResult, level: float) -> "pa.Table":
+    """With each label as one text."""
+    import pyarrow as pa
+
+    labels = [
+        " / ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+        for label in part.labels.tolist()
+    ]
+    table = part.to_arrow(level).select([part._rows.unit.column, *ERRORS])
+    return table.add_column(0, "value", pa.array(labels, pa.string()))

@@ -27,6 +27,7 @@ class Subject:
     topic: str | None = None  # which of the survey's questions
     remarks: tuple[str, ...] = ()
     crowd: int | None = None  # if all reports were shuffled, the fewest that one was mixed with
+    questions: tuple[str, ...] = ()  # the names of those that the topic shows
 
 
 class Result(ABC):

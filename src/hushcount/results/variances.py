@@ -158,3 +158,55 @@ class KnownEstimates(Estimates):
         floors = self.step / 2 + lean + np.sqrt(lean**2 + squared * self.null_variances)
         may_be_empty = self.counts <= floors
         return float(floors[may_be_empty].max(initial=floors.min()))
+
+
+@dataclass(frozen=True)
+class _ScaledEstimates(Estimates):
+    """Counts of n users, from those of a random few who were asked."""
+
+    counts: Floats
+    n: int
+    asked: Estimates
+
+    @property
+    def _scale(self) -> float:
+        return self.n / self.asked.n
+
+    @property
+    def _sampling(self) -> float:
+        """What a holder of a rare item adds to its variance by being asked or not."""
+        return (self._scale - 1) * self.n / (self.n - 1)
+
+    @property
+    def slope(self) -> float:
+        return self._scale * self.asked.slope + self._sampling
+
+    @property
+    def step(self) -> float:
+        return self._scale * self.asked.step
+
+    def null_variance(self, rows: Ints) -> Floats:
+        return self._scale**2 * self.asked.null_variance(rows)
+
+    def variance_at(self, rows: Ints, held: Floats) -> Floats:
+        noise = self._scale**2 * self.asked.variance_at(rows, held / self._scale)
+        # Even if all who were asked hold the item, a few others may not.
+        lacking = np.minimum(1 - held / self.n + 2 / self.asked.n, 1)
+        return np.asarray(noise + self._sampling * held * lacking)
+
+    def p_values(self) -> Floats:
+        return self.asked.p_values()
+
+    def noise_floor(self, risk: float) -> float:
+        return self._scale * self.asked.noise_floor(risk)
+
+
+def of_all_users(asked: Estimates, n: int) -> Estimates:
+    """The counts among n users, from those among the ones who were asked."""
+    if asked.n == n:
+        return asked
+    if asked.n:
+        return _ScaledEstimates(asked.counts * (n / asked.n), n, asked)
+    anything = np.full(len(asked.counts), float(n) ** 2)
+    nobody = np.zeros(len(asked.counts))
+    return KnownEstimates(counts=nobody, n=n, variances=anything, null_variances=anything, jump=0)

@@ -1,12 +1,12 @@
 """A kind of question as a column of a grid: its cells, its result, its trend and its plan."""
 
 from abc import ABC, abstractmethod
-from math import sqrt
 from typing import Any, Self
 
 import numpy as np
 
 from hushcount.base.arrays import Array, Flags, Ints
+from hushcount.questions.grids.forecasts import Forecast
 from hushcount.questions.grids.grid import Axis, Grid, Table
 from hushcount.questions.grids.pooling import Part
 from hushcount.questions.trends import Tracker
@@ -84,17 +84,18 @@ class Column(Vocabulary, ABC):
     def tracker(self) -> Tracker:
         """Its trend and its comparison."""
 
-    def plan_lines(self, grid: Grid, position: int, n: int) -> list[tuple[str, str]]:
-        """(a figure, its standard error), if it is that column of a grid and n users report."""
-        return [plan_line(grid, (position,), n)]
+    def forecasts(self, grid: Grid, position: int, asked: float, missing: float) -> list[Forecast]:
+        """Its figures' errors as that column of a grid.
+
+        The share `asked` of the users answers the grid, and the share `missing` gives no number.
+        """
+        return [table_forecast(grid, (position,), asked)]
 
 
-def plan_line(grid: Grid, table: Table, n: int) -> tuple[str, str]:
-    """`Grid.table_mse` in words."""
+def table_forecast(grid: Grid, table: Table, asked: float) -> Forecast:
     is_cumulative = any(grid.axes[column].is_number for column in table)
     figure = "below a value" if is_cumulative else "a count"
-    error = sqrt(grid.table_mse(table) * n)
-    return figure, f"{error:,.0f} users ({100 * error / n:.2g}%)"
+    return Forecast(figure, grid.asked_of(asked).table_mse(table))
 
 
 def estimates_of(part: Part, rows: Ints | slice, whole: bool) -> KnownEstimates:

@@ -56,14 +56,16 @@ def _ideal_information(cells: Ints | Floats, epsilon: float) -> Floats:
 
 
 class _Terms:
-    def __init__(self, axes: Sequence[Axis], tables: Sequence[Table]) -> None:
+    def __init__(
+        self, axes: Sequence[Axis], tables: Sequence[Table], weights: Sequence[float]
+    ) -> None:
         importance: dict[tuple[tuple[int, int], ...], float] = {}
-        for table in tables:
+        for table, table_weight in zip(tables, weights, strict=True):
             for levels in product(*(range(axes[column].top + 1) for column in table)):
                 pairs = list(zip(table, levels, strict=True))
                 term = tuple(sorted((column, level) for column, level in pairs if level))
                 weight = prod(axes[column].importance[level] for column, level in pairs)
-                importance[term] = importance.get(term, 0) + weight
+                importance[term] = importance.get(term, 0) + table_weight * weight
         del importance[()]
         self.importance = np.array(list(importance.values()))
         width = max(map(len, importance))
@@ -176,7 +178,15 @@ def _start(axes: Sequence[Axis], tables: Sequence[Table]) -> list[Levels]:
 
 
 def design(axes: Sequence[Axis], tables: Sequence[Table], epsilon: float) -> Grid:
-    terms = _Terms(axes, tables)
+    grid, _ = design_with_error(axes, tables, [1.0] * len(tables), epsilon)
+    return grid
+
+
+def design_with_error(
+    axes: Sequence[Axis], tables: Sequence[Table], table_weights: Sequence[float], epsilon: float
+) -> tuple[Grid, float]:
+    """With the error that it minimises: each table's for one user, times its weight, summed."""
+    terms = _Terms(axes, tables, table_weights)
     search = _ViewSearch(axes, terms, epsilon)
     views = np.array(_start(axes, tables))
     mix = _Mix(terms, views, search.worth(views), np.ones(len(views)))
@@ -203,4 +213,5 @@ def design(axes: Sequence[Axis], tables: Sequence[Table], epsilon: float) -> Gri
     levels = [tuple(view) for view in mix.views.tolist()]
     weights = np.maximum(np.rint(mix.chances * _TICKETS), 1).astype(np.int64).tolist()
     mechanisms = [mechanism_for(cells_of(axes, view), epsilon) for view in levels]
-    return Grid(axes, tables, levels, mechanisms, weights)
+    error = fsum(terms.importance / mix.learnt())
+    return Grid(axes, tables, levels, mechanisms, weights), error

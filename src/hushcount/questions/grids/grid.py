@@ -20,6 +20,7 @@ from hushcount.base.errors import HushcountError, quote
 from hushcount.base.limits import MAX_ITEMS
 from hushcount.mechanisms import catalogue
 from hushcount.mechanisms.mechanism import Mechanism
+from hushcount.questions.sections import SectionChannel
 from hushcount.questions.views import Views, described_views
 
 Levels = tuple[int, ...]  # one for each column
@@ -85,7 +86,7 @@ def information(mechanism: Mechanism) -> float:
     return float(1 / (Fraction(k * k, k - 1) * mse + 1))
 
 
-class Grid(Views):
+class Grid(Views, SectionChannel):
     name = "views"
 
     def __init__(
@@ -154,7 +155,7 @@ class Grid(Views):
     def table_mse(self, table: Table) -> float:
         """About what one user adds to the squared error of a count; with a number, a cumulative one."""
         axes = [self.axes[column] for column in table]
-        learnt = self.weights / self.weights.sum() * self.information
+        learnt = self.asked * self.weights / self.weights.sum() * self.information
         total = 0.0
         for term in np.ndindex(*(axis.top + 1 for axis in axes)):
             if any(term):

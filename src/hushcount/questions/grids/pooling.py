@@ -85,11 +85,14 @@ class _Noise:
 
 
 class Pool:
-    """A tally's views. Each is decoded once, when a table first needs it."""
+    """A tally's views. Each is decoded once, when a table first needs it.
 
-    def __init__(self, grid: Grid, counters: Ints, decoder: str) -> None:
+    The figures are about n users, some of whom may have answered another section.
+    """
+
+    def __init__(self, grid: Grid, counters: Ints, n: int, decoder: str) -> None:
         self.axes = grid.axes
-        self.n = int(counters.sum())
+        self.n = n
         self.views = []
         for index, own in enumerate(grid.split(counters.copy())):
             levels = grid.levels[index]

@@ -10,6 +10,7 @@ from hushcount.base.arrays import Array, Floats, Ints
 from hushcount.base.errors import HushcountError
 from hushcount.mechanisms.catalogue import Settings
 from hushcount.mechanisms.channel import Channel
+from hushcount.questions.grids.forecasts import Forecast, mean_forecasts, report_variance
 from hushcount.questions.numbers.rounding import MISSING, TICKS, Rounding
 from hushcount.questions.numbers.values import (
     REQUIREMENT,
@@ -26,7 +27,7 @@ from hushcount.questions.question import (
     Domain,
     OneDesign,
     Planner,
-    Question,
+    SectionQuestion,
     check_automatic,
 )
 from hushcount.questions.trends import FigureTracker, Tracker
@@ -34,14 +35,17 @@ from hushcount.results.average import Average, Ratio
 from hushcount.results.estimate import COUNT, LUMPY_HITS, ContinuityCorrection, Estimate, deviations
 from hushcount.results.ratios import is_borderline, is_clear, widened
 from hushcount.results.totals import Addends
+from hushcount.results.variances import of_all_users
 
 # With two points, the share that is missing is as noisy as the mean. It is taken to be this many
 # standard errors smaller, and at least 0. That keeps three quarters of its variance out of the mean
 # of complete data, and biases other means by under 0.3 of their standard error.
 _SHRINK = 0.4
 _LEFT = 0.253  # E[(Z - _SHRINK)₊²]
+_UNSEEN_USERS = 2  # as in Agresti and Coull's interval for a proportion
+_FINE = 16  # values from one point to the next, among which a plan looks for the worst
 
-_NO_COUNTS = "a survey of a Mean has no counts; for those, collect with Numbers"
+_NO_COUNTS = "a Mean has no counts; for those, collect with Numbers"
 
 
 @dataclass(frozen=True)
@@ -65,10 +69,10 @@ class Mean(Domain[Average]):
         vars(self).update(low=low, high=high)
 
 
-class MeanQuestion(Numeric, Question):
+class MeanQuestion(Numeric, SectionQuestion):
     argument = Mean
     types = ("mean",)
-    instead_of_column = "use Numbers, which gives a mean too"
+    instead_of_column = "to cross it, ask it as Numbers, which gives a mean too"
     version = 2
     may_refuse = False
     requirement = REQUIREMENT
@@ -90,6 +94,14 @@ class MeanQuestion(Numeric, Question):
         high = from_text("high", domain.get("high"))
         return cls(Mean(low, high), Rounding.restore(mechanism, epsilon))
 
+    @classmethod
+    def create_section(cls, domain: Mean, other: object, epsilon: float) -> Self:
+        return cls(domain, Rounding.best(epsilon))
+
+    @property
+    def summed_error(self) -> float:
+        return self.mechanism.summed_error
+
     def describe(self) -> Described:
         return {"type": "mean", "low": repr(self.low), "high": repr(self.high)}
 
@@ -100,6 +112,9 @@ class MeanQuestion(Numeric, Question):
     @classmethod
     def planner(cls, size: Mean, caps: Caps) -> Planner:
         return _MeanPlanner(size, caps)
+
+    def forecasts(self, asked: float, missing: float) -> list[Forecast]:
+        return _MeanOutlook(self.mechanism, asked, missing).forecasts(self.high - self.low)
 
     def items(self, values: object) -> Array:
         numbers = floats(values)
@@ -118,7 +133,7 @@ class MeanQuestion(Numeric, Question):
         views = self.mechanism.split(counted.counters)
         if min(view.sum() for view in views) < 2:
             return Average(counted.subject, self.low, self.high, None, None)
-        points = _Points(self.mechanism, views)
+        points = _Points(self.mechanism, views, counted.subject.n)
         return Average(counted.subject, self.low, self.high, points.ratio(), points.missing())
 
     def addends(self, counted: Counted, values: object) -> Addends:
@@ -129,13 +144,13 @@ class MeanQuestion(Numeric, Question):
 
 
 class _Points:
-    """The share of each view's users at each point, and what follows from those."""
+    """The share of each view's users at each point, and what follows from those for all n users."""
 
-    def __init__(self, mechanism: Rounding, views: list[Ints]) -> None:
+    def __init__(self, mechanism: Rounding, views: list[Ints], n: int) -> None:
         inner = mechanism.mechanisms[0]
         self._steps = mechanism.steps
         self._users = np.array([view.sum() for view in views])
-        self._n = int(self._users.sum())
+        self._n = n
         self._estimates = [inner.estimate(view, int(view.sum()), None, "auto") for view in views]
         self._shares = np.array([each.counts / each.n for each in self._estimates])
         self._theta = float(inner.estimator.moments.theta)
@@ -163,7 +178,7 @@ class _Points:
     def missing(self) -> Estimate:
         count = self._n * self._missing
         if self._steps > 1:  # it is an item of its own
-            (items,) = self._estimates
+            items = of_all_users(self._estimates[0], self._n)
             variance = float(items.variance(np.array([self._steps + 1]))[0])
             continuity = ContinuityCorrection(items.step, items.slope, LUMPY_HITS)
             return Estimate(count, sqrt(variance), unit=COUNT, continuity=continuity)
@@ -193,14 +208,58 @@ class _Points:
         if self._steps > 1:
             squares = (self._points - mean) ** 2 @ self._shares[0, :-1]
             spread = max(squares - present / (2 * self._steps) ** 2, 0)
-        among_these = max(sampled - spread / self._n, 0)
         farthest = 0.5 + abs(mean)
+        # Those who were asked may happen to include none of a few users with far-off values.
+        asked = int(self._users.sum())
+        sampled += _UNSEEN_USERS * (farthest / asked) ** 2 * (1 - asked / self._n)
+        among_these = max(sampled - spread / self._n, 0)
         return Ratio(
             mean + 0.5,
             widened(among_these / present**2, present, error, farthest),
             widened(sampled / present**2, present, error, farthest),
             is_borderline(present, error),
         )
+
+
+class _MeanOutlook:
+    """The error of `_Points.ratio`, before there are any reports."""
+
+    def __init__(self, mechanism: Rounding, asked: float, missing: float) -> None:
+        self._inner = mechanism.mechanisms[0]
+        self._steps = mechanism.steps
+        self._points = np.arange(self._steps + 1) / self._steps - 0.5
+        self._values = np.linspace(-0.5, 0.5, _FINE * self._steps + 1)
+        self._asked = asked
+        self._missing = missing
+
+    def forecasts(self, span: float) -> list[Forecast]:
+        return mean_forecasts(self._variance, len(self._values), span)
+
+    def _variance(self, population: Floats) -> float:
+        present = 1 - self._missing
+        mean = float(self._values @ population)
+        lower, excess = np.divmod(np.arange(len(self._values)), _FINE)
+        shares = np.zeros(self._steps + 2)
+        np.add.at(shares, lower, present * population * (1 - excess / _FINE))
+        np.add.at(shares, lower + 1, present * population * excess / _FINE)
+        if self._steps == 1:
+            sampled = self._of_two_points(shares[:2], mean)
+        else:
+            shares[-1] = self._missing
+            sampled = report_variance(self._inner, np.append(self._points - mean, 0), shares)
+        spread = present * float((self._values - mean) ** 2 @ population)
+        return max(sampled / self._asked - spread, 0) / present**2
+
+    def _of_two_points(self, shares: Floats, mean: float) -> float:
+        """Each view has half of the users, and the missing at one of its points."""
+        lower, upper = (
+            2 * report_variance(self._inner, self._points, shares + self._missing * point)
+            for point in np.eye(2)
+        )
+        of_missing = mean**2 * (lower + upper)
+        if not self._missing:
+            return (lower + upper) / 4 + _LEFT * of_missing
+        return (0.5 - mean) ** 2 * lower + (0.5 + mean) ** 2 * upper + _SHRINK**2 * of_missing
 
 
 class _MeanPlanner(OneDesign):
@@ -210,7 +269,6 @@ class _MeanPlanner(OneDesign):
         super().__init__(mean, caps, Rounding.best)
         self.arguments = {"mean": (mean.low, mean.high)}
 
-    def explain(self, mechanism: Channel, n: int) -> list[tuple[str, str]]:
-        share = sqrt(mechanism.mse(n)) / n
-        error = share * (self.size.high - self.size.low)
-        return [("the mean, at worst", f"{error:.3g} ({100 * share:.2g}% of the range)")]
+    def forecasts(self, mechanism: Channel, missing: float) -> list[Forecast]:
+        assert isinstance(mechanism, Rounding)
+        return MeanQuestion(self.size, mechanism).forecasts(1.0, missing)

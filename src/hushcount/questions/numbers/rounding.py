@@ -19,6 +19,7 @@ from hushcount.base.errors import HushcountError, check_integer, quote
 from hushcount.mechanisms import catalogue
 from hushcount.mechanisms.catalogue import MECHANISMS
 from hushcount.mechanisms.mechanism import Mechanism
+from hushcount.questions.sections import SectionChannel, variance_of_asking
 from hushcount.questions.views import Views, described_views
 from hushcount.randomness import Source, exp_below
 
@@ -36,7 +37,7 @@ def items_for(steps: int) -> int:
     return 2 if steps == 1 else steps + 2
 
 
-class Rounding(Views):
+class Rounding(Views, SectionChannel):
     name = "rounding"
 
     def __init__(self, steps: int, mechanisms: Sequence[Mechanism]) -> None:
@@ -94,9 +95,20 @@ class Rounding(Views):
         chances += inner.probabilities(min(lower + 1, self.steps)) * (excess / TICKS)
         return np.tile(chances / len(self.mechanisms), len(self.mechanisms))
 
+    @property
+    def _spread(self) -> float:
+        """The most that users' values differ by. With two points, the noise includes that."""
+        return 0.0 if self.steps == 1 else 0.25
+
+    @property
+    def summed_error(self) -> float:
+        """Twice the mean's, as a yes-or-no question has two shares with one error."""
+        return 2 * (worst_variance(self.steps, float(self.ratio)) + self._spread)
+
     def mse(self, n: float) -> float:
         """That of the sum of n values on a range of 1, at the worst value, when none is missing."""
-        return n * worst_variance(self.steps, float(self.ratio))
+        noise = worst_variance(self.steps, float(self.ratio))
+        return n * variance_of_asking(noise, self._spread, self.asked)
 
     def item_variances(self) -> tuple[float, float]:
         return self.mse(1), self.mse(1)

@@ -19,12 +19,14 @@ from hushcount.base.errors import (
 )
 from hushcount.mechanisms.catalogue import Settings
 from hushcount.mechanisms.channel import Channel
+from hushcount.mechanisms.estimates import Estimates
+from hushcount.questions.grids.forecasts import Forecast
 from hushcount.questions.inputs import column, is_missing
 from hushcount.questions.labels.listing import Listed, Listing
 from hushcount.questions.labels.question import settled_text
 from hushcount.questions.labels.texts import make_listing, plain_labels, restore_listing
-from hushcount.questions.question import Caps, Counted, Described, Domain, Planner, Question
-from hushcount.questions.several.wheel import PADDING_TOLERANCE, Wheel
+from hushcount.questions.question import Caps, Counted, Described, Domain, Planner, SectionQuestion
+from hushcount.questions.several.wheel import Wheel, better_of
 from hushcount.questions.trends import ShareTracker, Tracker
 from hushcount.questions.vocabulary import CellType
 from hushcount.render.terminal import rounded_up
@@ -32,6 +34,7 @@ from hushcount.results.estimate import COUNT, ContinuityCorrection, Estimate, sa
 from hushcount.results.histogram import Histogram
 from hushcount.results.labels import Chosen
 from hushcount.results.totals import Addends
+from hushcount.results.variances import of_all_users
 
 MAX_MOST = 256
 _MOST_READ = 2**13  # characters of one device's value, so that it takes a short time
@@ -81,14 +84,14 @@ class SeveralPlanner(Planner):
         self.counted = f"Up to {size.most} of {self._k:,} items"
         self.arguments = {"size": self._k, "several": size.most}
 
-    def _both(self, epsilon: float) -> list[Channel]:
+    def _both(self, epsilon: float) -> list[Wheel]:
         return [Wheel.named(name, self._k, self._most, epsilon) for name in ("padded", "salted")]
 
     def recommend(self, epsilon: float, allow_public: bool) -> Channel:
         padded, salted = self._both(epsilon)
         if self._caps.allow(padded) != self._caps.allow(salted):
             return padded if self._caps.allow(padded) else salted
-        return padded if padded.mse(1) <= PADDING_TOLERANCE * salted.mse(1) else salted
+        return better_of(padded, salted)
 
     def options(self, best: Channel) -> list[Channel]:
         self._caps.check(best, "this survey")
@@ -100,10 +103,10 @@ def _is_collection(value: object) -> bool:
     return isinstance(value, Iterable) and not is_single
 
 
-class SeveralQuestion(Listed, Question):
+class SeveralQuestion(Listed, SectionQuestion):
     argument = Several
     types = ("several",)
-    instead_of_column = "ask a yes-or-no question for each label, or give it a survey of its own"
+    instead_of_column = "to cross one of its labels, ask a yes-or-no question for that label"
     version = 2
     cell_type = CellType.COLLECTION
     requirement = ("not a list of the survey's labels", "give the survey other=True")
@@ -140,6 +143,25 @@ class SeveralQuestion(Listed, Question):
         most = check_integer("most", domain.get("most"), 1, min(MAX_MOST, listing.k))
         return cls(listing, Wheel.restore(listing.k, most, epsilon, mechanism))
 
+    @classmethod
+    def with_other(cls, argument: Several) -> object:
+        return Several(make_listing(argument.labels, True).k, argument.most)
+
+    @classmethod
+    def create_section(cls, domain: Several, other: object, epsilon: float) -> Self:
+        listing = make_listing(domain.labels, other)
+        return cls(listing, Wheel.for_section(listing.k, min(domain.most, listing.k), epsilon))
+
+    @classmethod
+    def restore_section(cls, domain: Described, mechanism: Described, epsilon: float) -> Self:
+        if mechanism.get("name") == "wheel":
+            raise HushcountError("inside Questions, several labels are sent by salted or padded")
+        return cls.restore(domain, mechanism, epsilon)
+
+    @property
+    def summed_error(self) -> float:
+        return self.mechanism.summed_error
+
     def describe(self) -> Described:
         return {"type": "several", "most": self.mechanism.most, "of": self.listing.nested()}
 
@@ -150,6 +172,9 @@ class SeveralQuestion(Listed, Question):
     @classmethod
     def planner(cls, size: Several, caps: Caps) -> Planner:
         return SeveralPlanner(size, caps)
+
+    def forecasts(self, asked: float, missing: float) -> list[Forecast]:
+        return [Forecast("a count", self.mechanism.asked_of(asked).mse(1))]
 
     def items(self, values: object) -> Array:
         """For each user, a tuple of different items, rising."""
@@ -211,11 +236,15 @@ class SeveralQuestion(Listed, Question):
             return self._holders(counted, np.arange(self.listing.k), decoder)
         return self._holders(counted, self.listing.items(values, strict=True).copy(), decoder)
 
+    def _estimates(self, counted: Counted, items: Ints, decoder: str) -> Estimates:
+        asked = self.mechanism.estimator.estimate(counted.counters, counted.asked, items, decoder)
+        return of_all_users(asked, counted.subject.n)
+
     def _holders(self, counted: Counted, items: Ints, decoder: str) -> Histogram:
         subject = counted.subject
-        remarks = [*self._remarks_on_most(counted), *self._remarks_on_bias(subject.n)]
+        remarks = [*self._remarks_on_most(counted), *self._remarks_on_bias(counted)]
         subject = replace(subject, remarks=(*subject.remarks, *remarks))
-        estimates = self.mechanism.estimator.estimate(counted.counters, subject.n, items, decoder)
+        estimates = self._estimates(counted, items, decoder)
         return Holders(subject, estimates, Chosen(self.listing, items))
 
     def _remarks_on_most(self, counted: Counted) -> list[str]:
@@ -226,7 +255,7 @@ class SeveralQuestion(Listed, Question):
             f"A user with more than {most} labels reports a random {most} of them, so such "
             "users are undercounted."
         )
-        if self.mechanism.name == "padded" and counted.subject.n:
+        if self.mechanism.name == "padded" and counted.asked:
             remark += f" Users with {most} or more: {self._full_sets(counted).phrase()}."
         return [remark]
 
@@ -234,14 +263,15 @@ class SeveralQuestion(Listed, Question):
         """With padding, the last dummy is held by just those users who leave a slot empty."""
         n = counted.subject.n
         last_dummy = np.array([self.mechanism.counters - 1])
-        with_room = self.mechanism.estimator.estimate(counted.counters, n, last_dummy, "auto")
+        with_room = self._estimates(counted, last_dummy, "auto")
         stderr = sqrt(with_room.variance(np.array([0]))[0])
         continuity = ContinuityCorrection(with_room.step, -with_room.slope)
         return Estimate(n - float(with_room.counts[0]), stderr, unit=COUNT, continuity=continuity)
 
-    def _remarks_on_bias(self, n: int) -> list[str]:
+    def _remarks_on_bias(self, counted: Counted) -> list[str]:
         """The linear wheel's bias is always stated; that of salts once it nears the noise."""
         wheel = self.mechanism
+        n = counted.subject.n
         if not wheel.bias:
             return []
         size = f"{_percent(wheel.bias)} of the users ({ceil(n * wheel.bias):,})"
@@ -252,22 +282,29 @@ class SeveralQuestion(Listed, Question):
         if wheel.name == "wheel":
             return [f"{remark} A survey with the mechanism 'salted' has no such bias."]
         rare_variance, _ = wheel.item_variances()
-        return [remark] if n * wheel.bias > sqrt(n * rare_variance) else []
+        return [remark] if counted.asked * wheel.bias > sqrt(counted.asked * rare_variance) else []
 
     def addends(self, counted: Counted, values: object) -> Addends:
         items = self.listing.items(values, strict=True)
         histogram = self._holders(counted, items, "auto")
         n = histogram.n
-        for remark in self._remarks_on_bias(n):  # a total is one figure, with no room for remarks
+        asked = counted.asked
+        # A total is one figure, with no room for remarks.
+        for remark in self._remarks_on_bias(counted):
             warn(remark)
 
         def variance(rows: Places, weights: Floats) -> float:
             """Which labels go together is unknown, so this is an upper bound."""
+            if not asked:
+                return (n * float(np.abs(weights).sum())) ** 2
             counts = histogram.counts[rows]
+            scale = n / asked
+            of_asked = counts / scale
             apart = self.mechanism.estimator.total_variance(
-                counted.counters, n, items[rows], weights, counts
+                counted.counters, asked, items[rows], weights, of_asked
             )
-            sampled = apart + float(weights**2 @ counts - (weights @ counts) ** 2 / n)
+            among_asked = apart + float(weights**2 @ of_asked - (weights @ of_asked) ** 2 / asked)
+            sampled = scale**2 * among_asked
             if weights.min() < 0 < weights.max():
                 return sampled
             return sampled - sampling_of_total(weights, counts, n)

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from fractions import Fraction
 from functools import cached_property
-from math import isqrt, sqrt
+from math import ceil, isqrt, sqrt
 from threading import Lock
 from typing import Any, TypeVar
 
@@ -17,12 +17,13 @@ from hushcount.geometry import kernel
 from hushcount.geometry.field import orders
 from hushcount.geometry.space import size
 from hushcount.mechanisms.catalogue import threshold_of
-from hushcount.mechanisms.channel import MAX_LISTED_OUTPUTS, TOO_MANY_OUTPUTS, Blanket, Channel
+from hushcount.mechanisms.channel import MAX_LISTED_OUTPUTS, TOO_MANY_OUTPUTS, Blanket
 from hushcount.mechanisms.estimator import Estimator
 from hushcount.mechanisms.forms import Counting
 from hushcount.mechanisms.moments import Moments
 from hushcount.mechanisms.schemes import pirappor
 from hushcount.mechanisms.spreading import golden_multiplier
+from hushcount.questions.sections import MOST_OUTPUTS, SectionChannel, variance_of_asking
 from hushcount.questions.several.randomisers import (
     MOST_SALTED_PLACES,
     SALTS,
@@ -38,7 +39,7 @@ from hushcount.randomness import Source, exp_below
 _TILE = 2**15  # hashes at a time, which stay in the cache
 _TILES_A_TASK = 16
 
-PADDING_TOLERANCE = 1.05  # padding is simpler and shorter, so it wins at up to this much more MSE
+_PADDING_TOLERANCE = 1.05  # padding is simpler and shorter, so it wins at up to this much more MSE
 Real = TypeVar("Real", float, Fraction)
 
 
@@ -178,14 +179,14 @@ def _mse(k: int, most: int, holder: Real, other: Real) -> Real:
     return noise / (holder - other) / (holder - other)
 
 
-def _salted(k: int, most: int, epsilon: float) -> Salted:
+def _salted(k: int, most: int, epsilon: float, most_places: int = MOST_SALTED_PLACES) -> Salted:
     """The number of places with the least error, which falls and then rises."""
     e = exp_below(epsilon)
 
     def mse(q: int) -> Fraction:
         return _mse(k, most, e / (most * e + q - most), Fraction(1, q))
 
-    sizes = range(2 * most, MOST_SALTED_PLACES)
+    sizes = range(2 * most, most_places)
     steps_down = bisect_left(sizes, True, key=lambda q: mse(q + 1) >= mse(q))
     return Salted(k=k, epsilon=epsilon, most=most, q=sizes.start + steps_down)
 
@@ -205,7 +206,7 @@ def _linear_or_padded(k: int, most: int, epsilon: float, may_pad: bool) -> SetMi
     e = float(exp_below(epsilon))
     shapes = _linear_shapes(k, most, e)
     padded_mse = _mse(k, most, e / (most * e + k), 1 / (most * e + k))
-    if may_pad and (not shapes or padded_mse <= PADDING_TOLERANCE * min(shapes)[0]):
+    if may_pad and (not shapes or padded_mse <= _PADDING_TOLERANCE * min(shapes)[0]):
         return Padded(k=k, epsilon=epsilon, most=most)
     if not shapes:
         raise HushcountError(f"no linear wheel fits {k:,} labels; use the mechanism 'salted'")
@@ -218,7 +219,7 @@ def _no_such(name: object) -> HushcountError:
     return HushcountError(f"several labels are sent by salted, padded or wheel, not {quote(name)}")
 
 
-class Wheel(Channel):
+class Wheel(SectionChannel):
     """`bias` is the most that a user moves the count of a label that they do not hold."""
 
     def __init__(self, randomiser: SetMixture) -> None:
@@ -240,6 +241,7 @@ class Wheel(Channel):
         self.k, self.epsilon, self.most = randomiser.k, randomiser.epsilon, randomiser.most
         self.threshold, self.ratio = randomiser.threshold, randomiser.ratio
         self.form, self.counting = randomiser.form, self.estimator.counting
+        self.outputs = randomiser.outputs
         check_counters(self.counting.size)
 
     @classmethod
@@ -252,6 +254,13 @@ class Wheel(Channel):
         if name in ("auto", "wheel"):
             return cls(_linear_or_padded(k, most, epsilon, may_pad=name == "auto"))
         raise _no_such(name)
+
+    @classmethod
+    def for_section(cls, k: int, most: int, epsilon: float) -> "Wheel":
+        """The better of the two that have no bias, with reports that are short enough."""
+        padded = cls(Padded(k=k, epsilon=epsilon, most=most))
+        salted = cls(_salted(k, most, epsilon, MOST_OUTPUTS // SALTS))
+        return better_of(padded, salted)
 
     @classmethod
     def restore(cls, k: int, most: int, epsilon: float, described: dict[str, Any]) -> "Wheel":
@@ -311,14 +320,31 @@ class Wheel(Channel):
 
     def item_variances(self) -> tuple[float, float]:
         own, other, _ = self.estimator.moments.variances()
-        return float(other), float(own)
+        return float(other) / self.asked, float(own) / self.asked
+
+    @property
+    def _noise(self) -> float:
+        """What one report adds to the variance of the average label, at worst."""
+        common, rare, _ = map(float, self.estimator.moments.variances())
+        return max(rare, rare + (common - rare) * self.most / self.k)
+
+    @property
+    def _spread(self) -> float:
+        """How much users differ in holding the average label, at worst."""
+        held = min(self.most / self.k, 0.5)
+        return held * (1 - held)
+
+    @property
+    def summed_error(self) -> float:
+        return self.k * (self._noise + self._spread)
 
     def mse(self, n: float) -> float:
-        rare, common = self.item_variances()
-        return n * max(rare, rare + (common - rare) * self.most / self.k)
+        return n * variance_of_asking(self._noise, self._spread, self.asked)
 
     def noise_floor(self, n: int) -> float:
-        return self.estimator.moments.noise_floor(np.array([n]), n, 0.05 / self.k)
+        reports = ceil(n * self.asked)
+        floor = self.estimator.moments.noise_floor(np.array([reports]), reports, 0.05 / self.k)
+        return floor / self.asked
 
     def __str__(self) -> str:
         wheel = self.randomiser
@@ -327,3 +353,7 @@ class Wheel(Channel):
         if isinstance(wheel, Salted):
             return f"salted(q={wheel.q})"
         return "padded rr"
+
+
+def better_of(padded: Wheel, salted: Wheel) -> Wheel:
+    return padded if padded.mse(1) <= _PADDING_TOLERANCE * salted.mse(1) else salted
