@@ -1,6 +1,9 @@
 PYTHON ?= python3
 PINS := $(CURDIR)/constraints.txt
 
+# The tests start hundreds of processes, and each would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo example test quick soak mutants fuzz lint lint-js sanitize wheel bench clean
 .PRECIOUS: .venvs/%/ready
 
@@ -56,7 +59,7 @@ wheel: .venvs/test/ready
 	rm -rf dist && .venvs/test/bin/python -m build
 	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; cd "$$away"; \
 	"$(CURDIR)/.venvs/test/bin/python" -m venv env; \
-	env/bin/pip install -q -c "$(PINS)" "$(CURDIR)"/dist/*.whl; \
+	env/bin/pip install -q --no-compile -c "$(PINS)" "$(CURDIR)"/dist/*.whl; \
 	env/bin/hushcount --version | grep "compiled kernel"; \
 	env/bin/hushcount demo; test -s hushcount-demo.png; \
 	test -f env/lib/python*/site-packages/hushcount/py.typed; \

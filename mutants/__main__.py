@@ -1,7 +1,9 @@
 """Plants each bug in a copy of the checkout, and fails if the tests there still pass."""
 
 import argparse
+import compileall
 import os
+import py_compile
 import shlex
 import shutil
 import subprocess
@@ -19,6 +21,9 @@ def copy_checkout(folder: Path) -> Path:
     skipped = shutil.ignore_patterns(".*", "__pycache__", "node_modules", "dist")
     copy = shutil.copytree(ROOT, folder / "checkout", ignore=skipped)
     (copy / "clients/js/node_modules").symlink_to(ROOT / "clients/js/node_modules")
+    # Checked by content, so that a planted file is compiled again and no other is.
+    by_content = py_compile.PycInvalidationMode.CHECKED_HASH
+    compileall.compile_dir(copy / "src", quiet=1, invalidation_mode=by_content)
     return copy
 
 

@@ -118,7 +118,8 @@ static Step borrow_step(Borrowed *borrowed, Py_ssize_t q, Py_ssize_t lows, PyObj
     Step step = {.q = (size_t)q, .lows = (size_t)lows};
     Matrix front = borrow(borrowed, arrays[FRONT], "front", FLOATS, true, ANY, ANY);
     size_t vectors = front.columns;
-    require(2 <= q && q <= 1 << 14, "q", "is out of range");
+    if (!require(2 <= q && q <= 1 << 14, "q", "is out of range"))
+        return step;
     require(q <= lows && lows <= 1 << 14 && vectors % step.lows == 0, "lows", "is out of range");
     if (!require(vectors <= UINT32_MAX / step.q, "front", "is too long"))
         return step;

@@ -128,6 +128,7 @@ def test_salted_counts_equal_numpys(builds, use, k, epsilon):
         tallies[-1].add(reports)
         tallies[-1].add(reports, counts=np.arange(len(reports)) * 2**18)
         tallies[-1].add([])
+        tallies[-1].add(np.frombuffer(b" " + reports.tobytes(), np.int64, offset=1))
     assert all(tally == tallies[0] for tally in tallies)
 
 
@@ -153,6 +154,8 @@ def test_every_argument_is_checked(compiled, monkeypatch, q, axes):
     good = arguments_of_a_step(monkeypatch, q, axes)
     for place, argument in enumerate(good):
         ways = spoilt(argument)
+        if place in (2, 3, 4):  # the divisors
+            ways.append(0)
         if place in (9, 10, 11, 12) and argument is not None:  # the tables of places
             ways.append(np.full_like(argument, argument.max() + 1))
         for bad in ways:

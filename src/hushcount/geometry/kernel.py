@@ -69,6 +69,11 @@ def _in_shares(work: Callable[[int, int], float], size: int) -> float:
     return sum(results)
 
 
+def _plain(integers: Ints) -> Ints:
+    """Contiguous and aligned, as the kernel needs them."""
+    return np.require(integers, np.int64, ["C", "A"])
+
+
 def _is_large_prime(q: int) -> bool:
     return field(q).e == 1 and q >= _FIRST_LARGE_PRIME
 
@@ -126,8 +131,8 @@ def radon_step(y: Ints, front: Floats, rows: Floats, q: int, axes: int) -> Ints 
     """
     if not takes_field(q):
         return None
-    if y.dtype != np.int64 or y.strides[1] != y.itemsize:
-        y = np.ascontiguousarray(y, np.int64)
+    if y.dtype != np.int64 or y.strides[1] != y.itemsize or not y.flags.aligned:
+        y = _plain(y)
     tables = _field_tables(q)
     low_axes = _low_axes(q, axes)
     marginal = np.empty(front.shape, np.int64)
@@ -183,8 +188,8 @@ def salted_hits(reports: Ints, weights: Ints | None, q: int, labels: int) -> Int
 
     def count(part: slice) -> None:
         hits = np.zeros((1, labels), np.int64)
-        own_weights = None if weights is None else np.ascontiguousarray(weights[None, part])
-        _kernel.count_salted(q, np.ascontiguousarray(reports[None, part]), own_weights, hits)
+        own_weights = None if weights is None else _plain(weights[None, part])
+        _kernel.count_salted(q, _plain(reports[None, part]), own_weights, hits)
         with lock:
             np.add(total, hits[0], out=total)
 

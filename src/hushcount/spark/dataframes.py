@@ -5,11 +5,11 @@ files, since a Connect client may have no way to reach them. They are not refusa
 may be a join, and Spark does not say which files gave which rows.
 """
 
-import io
 import re
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from functools import lru_cache
+from typing import Any
 from urllib.parse import unquote
 
 from pyspark.errors import AnalysisException
@@ -84,10 +84,12 @@ def checkpointed(df: DataFrame) -> DataFrame:
 
 
 def explained(df: DataFrame, mode: str) -> str:
-    """The frame's plan, which Spark only prints."""
-    with redirect_stdout(io.StringIO()) as plan:
-        df.explain(mode)
-    return plan.getvalue()
+    """The frame's plan. `explain` would print it, where other threads' output could mix in."""
+    frame: Any = df
+    if hasattr(type(frame), "_explain_string"):  # Spark Connect
+        return f"{frame._explain_string(mode=mode)}\n"
+    helpers = frame._sc._jvm.PythonSQLUtils
+    return f"{helpers.explainString(frame._jdf.queryExecution(), mode)}\n"
 
 
 def named(df: DataFrame, name: str) -> Column:
