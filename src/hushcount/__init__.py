@@ -6,6 +6,7 @@ from hushcount.experiments.comparison import Comparison, compare
 from hushcount.planning.plan import Plan, plan
 from hushcount.privacy.audit import Audit, audit
 from hushcount.privacy.shuffle import shuffled_epsilon
+from hushcount.questions.numbers.count import Count
 from hushcount.questions.numbers.mean import Mean
 from hushcount.questions.numbers.question import Numbers
 from hushcount.questions.questionnaire.arguments import Questions
@@ -27,6 +28,7 @@ __all__ = [
     "Average",
     "Change",
     "Comparison",
+    "Count",
     "CrossTab",
     "Distribution",
     "DistributionShares",

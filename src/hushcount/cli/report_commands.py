@@ -98,6 +98,7 @@ def randomize(
     elif totals.other == totals.n and not keeps_missing:
         warn(f"no value in {reader.name} is a label; check --column and --encoding")
     _explain_order(totals, reader.name, user_column is not None)
+    _suggest_whole(totals.all_whole, reader.name)
     other = ""
     if survey.domain.other:
         noun = "rows with an unlisted value" if keeps_missing else "unlisted values"
@@ -127,6 +128,18 @@ def _explain_order(totals: "Totals", name: str, has_users: bool) -> None:
     note(f"{finding} (sorted, or in runs), so the reports were shuffled into random order")
     if has_users:
         warn("users' numbers are public: if they follow the rows' order, they give the values away")
+
+
+def _suggest_whole(questions: list[str | None], file_name: str) -> None:
+    if not questions:
+        return
+    subject, cure = f"the values in {file_name}", "--whole"
+    if questions != [None]:
+        subject, cure = f"the values of {', '.join(map(quote, questions))}", "whole = true"
+    note(
+        f"{subject} are all whole numbers, and each counts as the middle of its bin, which can "
+        f"shift the mean and the quantiles; if they are always whole, make the survey with {cure}"
+    )
 
 
 _MOST_SLIPS = 10

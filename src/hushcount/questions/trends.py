@@ -192,7 +192,7 @@ class FigureTracker(Tracker):
                 continue
             errors = earlier[name].stderr, figure.stderr
             stderr = sum(errors) if shares_noise else hypot(*errors)
-            difference = Estimate(figure.value - earlier[name].value, stderr)
+            difference = Estimate(figure.value - earlier[name].value, stderr, unit=figure.unit)
             if abs(difference.value) > deviations(1 - risk / len(later)) * stderr:
                 sign = "+" if difference.value > 0 else ""
                 level = figure.unit.phrase(figure.value, figure.stderr, None)

@@ -42,6 +42,11 @@ class Vocabulary:
         return None
 
     @property
+    def shifts_whole_numbers(self) -> bool:
+        """Whether its figures would be off if all its values were whole numbers."""
+        return False
+
+    @property
     def of_labels(self) -> "Vocabulary":
         """That of a file of candidates or groups, whose values are single labels."""
         return SingleLabels(self) if self.cell_type.keeps_missing else self

@@ -44,7 +44,7 @@ def set_title(axes: Axes, title: str, vector: bool) -> None:
     axes.set_title("\n".join(lines), loc="left", family=fonts, fontsize=10, **PLAIN)
 
 
-def set_labels(axis: Axis, places: Iterable[int], labels: list[str], vector: bool) -> None:
+def set_labels(axis: Axis, places: Iterable[float], labels: list[str], vector: bool) -> None:
     labels, fonts = legible(labels, vector)
     axis.set_ticks(list(places), labels, family=fonts, **PLAIN)
 

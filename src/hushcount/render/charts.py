@@ -165,7 +165,8 @@ def _curve(drawing: Curve, new_axes: NewAxes, vector: bool, level: float) -> Axe
     axes.yaxis.grid(False)
     axes.set_ylabel("share in each range (bars)")
     axes.set_xlim(0, places[-1])
-    canvas.set_labels(axes.xaxis, curve.named, [curve.edges[edge] for edge in curve.named], vector)
+    named = dict(curve.ticks)
+    canvas.set_labels(axes.xaxis, named, list(named.values()), vector)
     canvas.set_title(axes, _heading(drawing.result), vector)
     canvas.set_footnote(axes, drawing.result.remarks, vector)
 

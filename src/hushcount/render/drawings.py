@@ -1,7 +1,7 @@
 """How each kind of result is drawn. The terminal, the page and the chart each draw all of these."""
 
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from hushcount.base.text import printable
 from hushcount.render.wording import shortened
 from hushcount.results.average import Average
 from hushcount.results.distribution import OfNumber
-from hushcount.results.labels import MISSING, Bins
+from hushcount.results.labels import Bins
 from hushcount.results.operations import number_of, parts_of, rows_of
 from hushcount.results.overview import Crossed, Results
 from hushcount.results.result import Result
@@ -21,6 +21,7 @@ PICTURES = {".png": "png", ".svg": "svg"}  # each suffix, with Matplotlib's name
 
 _MOST_CURVE_RUNS = 64
 _NAMED_EDGES = 8
+_AXIS_CHARACTERS = 40  # that fit side by side on a phone
 _MOST_HEAT_RUNS = 16
 _MOST_HEAT_ROWS = 30
 _MOST_HEAT_COLUMNS = 25
@@ -77,11 +78,11 @@ class CurvePoints:
     """All runs are drawn equally wide, so a log scale is one."""
 
     shares: list[float]  # of each run
-    below: list[float]  # at each edge of a run, as are the next three
+    below: list[float]  # at each edge of a run, as are the next two
     low: list[float]
     high: list[float]
-    edges: list[str]
-    named: list[int]  # the edges that the axis names
+    ranges: list[str]  # the name of each run
+    ticks: list[tuple[float, str]]  # what the axis names, and where, counted in runs
 
 
 @dataclass(frozen=True)
@@ -92,18 +93,26 @@ class Curve:
 
     def points(self, level: float) -> CurvePoints:
         number = number_of(self.result)
-        runs = _runs_of(number.bins.count)
-        edges = number.bins.groups(runs).tolist()
+        bins = number.bins
+        edges = bins.groups(_runs_of(bins.count)).tolist()
         below = [number.cumulative.at_edge(edge, self.result.population) for edge in edges]
         low, high = np.clip([estimate.interval(level) for estimate in below], 0, 1).T
         values = np.array([estimate.value for estimate in below])
+        if bins.names_edges:
+            texts = [bins.edge_text(edge) for edge in edges]
+            ranges = [f"{start} to {stop}" for start, stop in pairwise(texts)]
+            named = range(0, len(texts), _naming_step(len(ranges)))
+            ticks = [(float(edge), texts[edge]) for edge in named]
+        else:
+            ranges = [bins.span_text(start, stop) for start, stop in pairwise(edges)]
+            ticks = _under_bars(ranges)
         return CurvePoints(
             shares=np.diff(values).tolist(),
             below=np.clip(values, 0, 1).tolist(),
             low=low.tolist(),
             high=high.tolist(),
-            edges=[number.bins.edge_text(edge) for edge in edges],
-            named=list(range(0, runs + 1, _naming_step(runs))),
+            ranges=ranges,
+            ticks=ticks,
         )
 
 
@@ -123,6 +132,16 @@ def _naming_step(runs: int) -> int:
         if runs <= step * _NAMED_EDGES and (runs % step == 0 or step > 9):
             return step
     return runs
+
+
+def _under_bars(ranges: list[str]) -> list[tuple[float, str]]:
+    """Evenly spaced names, as many as fit without touching."""
+    room = _AXIS_CHARACTERS / len(ranges)
+    for step in (1, 2, 5, 10, 20, len(ranges)):
+        widths = [len(text) for text in ranges[::step]]
+        if all((left + right) / 2 + 1 <= step * room for left, right in pairwise(widths)):
+            break
+    return [(run + 0.5, ranges[run]) for run in range(0, len(ranges), step)]
 
 
 @dataclass(frozen=True)
@@ -149,9 +168,9 @@ class HeatMap:
         texts = []
         for axis, part in enumerate(self.labels.parts):
             if isinstance(part, Bins):
-                edges = part.groups(_MOST_HEAT_RUNS)
-                table = np.add.reduceat(table, edges, axis=axis)
-                texts.append([*map(part.span_text, edges[:-1], edges[1:]), MISSING])
+                starts, runs = part.runs(_MOST_HEAT_RUNS)
+                table = np.add.reduceat(table, starts, axis=axis)
+                texts.append(runs)
             else:
                 texts.append(part.texts(np.arange(table.shape[axis])))
         table = table.reshape(-1, table.shape[-1])

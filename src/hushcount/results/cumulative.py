@@ -29,7 +29,8 @@ class BinnedMean(Estimate):
     bin_error: float
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()[:-1]}; the bins add up to {self.bin_error:.2g})"
+        text = super().__repr__()
+        return f"{text[:-1]}; the bins add up to {self.bin_error:.2g})" if self.bin_error else text
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -58,6 +59,9 @@ class Quantile(Estimate):
         Args:
             level: The least probability that the true quantile lies between them.
         """
+        return self._reached(level)
+
+    def _reached(self, level: float) -> tuple[float, float]:
         reach = deviations(level) * self._share_error
         first = self._curve.searchsorted(self._share - reach, "left") - 1
         last = self._curve.searchsorted(self._share + reach, "right")
@@ -67,7 +71,7 @@ class Quantile(Estimate):
     @property
     def may_be_beyond(self) -> bool:
         """Whether it reaches an end bin, which holds the values beyond the range too."""
-        low, high = self.interval()
+        low, high = self._reached(0.95)
         return bool(low == self._edges[0] or high == self._edges[-1])
 
     def __repr__(self) -> str:
@@ -96,8 +100,12 @@ class Cumulative:
     def mean(self, population: bool) -> BinnedMean:
         widths = np.diff(self.edges)
         value, stderr = self._average(self.edges[:-1] + widths / 2, population)
-        bin_error = float(widths @ np.diff(self.rising)) / 2
+        bin_error = float(self._spans() @ np.diff(self.rising)) / 2
         return BinnedMean(value, stderr, population, NUMBER, bin_error=bin_error)
+
+    def _spans(self) -> Floats:
+        """How far apart two values of each bin can be."""
+        return np.diff(self.edges)
 
     def at_edge(self, edge: int, population: bool) -> Estimate:
         if edge in (0, len(self._shares)):
@@ -125,18 +133,21 @@ class Cumulative:
         stderr = left.stderr + part * (right.stderr - left.stderr)
         return WithinBin(value, stderr, population, SHARE, _at_edges=(left, right))
 
-    def quantile(self, share: float, population: bool) -> Quantile:
+    def _error_near(self, share: float, population: bool) -> float:
+        """That of the cumulative share, where it passes this one."""
         edge = max(int(self.rising.searchsorted(share, "left")), 1)
-        error = max(self.at_edge(each, population).stderr for each in (edge - 1, edge))
+        return max(self.at_edge(each, population).stderr for each in (edge - 1, edge))
 
-        def inverse(of: float) -> float:
-            return float(np.interp(of, self.rising, self.edges))
+    def _inverse(self, share: float) -> float:
+        return float(np.interp(share, self.rising, self.edges))
 
+    def quantile(self, share: float, population: bool) -> Quantile:
+        error = self._error_near(share, population)
         reach = deviations(0.95)
-        stderr = (inverse(share + reach * error) - inverse(share - reach * error)) / (2 * reach)
+        width = self._inverse(share + reach * error) - self._inverse(share - reach * error)
         return Quantile(
-            inverse(share),
-            stderr,
+            self._inverse(share),
+            width / (2 * reach),
             population,
             NUMBER,
             _share=share,

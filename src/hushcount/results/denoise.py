@@ -1,5 +1,7 @@
 """Ways to read noisy counts: projection, empirical Bayes, and control of false discoveries."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from hushcount.base.arrays import Flags, Floats
@@ -45,9 +47,12 @@ def share_out(bins: Floats, users: Floats | float) -> Floats:
     return np.asarray(np.diff(rising(shares)) * np.expand_dims(users, -1))
 
 
-def project_table(table: Floats, n: int, numbers: list[int]) -> Floats:
-    """Non-negative counts that sum to n. The axes in `numbers` are bins, and then the missing.
+def project_table(
+    table: Floats, n: int, numbers: list[int], never_missing: Collection[int] = ()
+) -> Floats:
+    """Non-negative counts that sum to n.
 
+    The axes in `numbers` are bins, and then the missing; but those in `never_missing` are bins alone.
     The table is first made consistent without its last number. Each count of that is then shared
     out along the number, so that within it the cumulative share's largest error does not grow.
     """
@@ -55,8 +60,10 @@ def project_table(table: Floats, n: int, numbers: list[int]) -> Floats:
         return project(table.ravel(), n, True).reshape(table.shape)
     *others, number = numbers
     cells = np.moveaxis(table, number, -1)
+    users = project_table(np.asarray(cells.sum(axis=-1)), n, others, never_missing)
+    if number in never_missing:
+        return np.moveaxis(share_out(cells, users), -1, number)
     bins = cells[..., :-1]
-    users = project_table(np.asarray(cells.sum(axis=-1)), n, others)
     surplus = cells.sum(axis=-1) - users
     present = np.clip(bins.sum(axis=-1) - surplus / 2, 0, users)
     absent = np.expand_dims(users - present, -1)

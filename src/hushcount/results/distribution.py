@@ -1,4 +1,4 @@
-"""The result of `Numbers`: a histogram of the bins, with a mean, quantiles and cumulative shares."""
+"""The result of a number: a histogram of the bins, with a mean, quantiles and cumulative shares."""
 
 from functools import cached_property
 from math import isnan
@@ -33,7 +33,7 @@ class BinnedNumber:
 
     def __init__(self, bins: Bins, cells: LinearCounts) -> None:
         self.bins = bins
-        self.cells = cells  # the bins, and then the missing
+        self.cells = cells  # the bins, and then any missing
         self.asked = _USUAL  # what its summary holds
 
     @cached_property
@@ -46,7 +46,7 @@ class BinnedNumber:
 
     @property
     def missing(self) -> Estimate:
-        if not self.cells.n:
+        if not (self.cells.n and self.bins.has_missing):
             return Estimate(0.0, 0.0, unit=COUNT)
         return self.cells.count(self.bins.count)
 
@@ -88,17 +88,23 @@ class BinnedNumber:
 
     def summary(self, rows: Rows) -> Summary:
         summary = self.figures(rows, self.asked, rows.errors.population)
-        return summary | {"users with no value": self.missing}
+        if self.bins.has_missing:
+            summary["users with no value"] = self.missing
+        return summary
+
+    def range_remark(self) -> str:
+        low, high = self.bins.edge_text(0), self.bins.edge_text(-1)
+        return f"Values beyond {low} and {high} count as those ends, in every figure."
 
     def remarks(self, rows: Rows) -> list[str]:
-        low, high = self.bins.edge_text(0), self.bins.edge_text(-1)
-        remarks = [f"Values beyond {low} and {high} count as those ends, in every figure."]
+        remarks = [self.range_remark()]
         if self.has_summary(rows):
             error = self.cumulative.mean(False).bin_error
-            remarks.append(
-                f"The {self.bins.count:,} bins can move the mean by a further {error:.2g}; the "
-                "other intervals allow for their width."
-            )
+            if error:
+                remarks.append(
+                    f"The {self.bins.count:,} bins can move the mean by a further {error:.2g}; "
+                    "the other intervals allow for their width."
+                )
             if self.cumulative.group.is_borderline:
                 remarks.append(FEW_NUMBERS)
             figures = self.summary(rows).values()
@@ -126,12 +132,12 @@ class OfNumber(RowResult):
 
     @property
     def edges(self) -> Floats:
-        """The bounds of the bins: one more than there are bins."""
+        """The bounds of the bins. Of whole numbers: each bin's least, then one past the greatest."""
         return self._number.bins.edges
 
     @property
     def missing(self) -> Estimate:
-        """How many users gave no number."""
+        """How many users gave no number. Of a `Count` that is none, since no answer is 0."""
         return self._number.missing
 
     @property
@@ -155,6 +161,8 @@ class OfNumber(RowResult):
 
     def quantile(self, p: float, *, population: bool = False) -> Quantile:
         """The value that a given share of those users is below.
+
+        Of whole numbers, it is the least one that at least this share do not exceed.
 
         Args:
             p: That share: 0.5 for the median.
@@ -184,7 +192,7 @@ class OfNumber(RowResult):
         return self._number.below(self._rows, x, population)
 
     def to_arrow(self, level: float = 0.95) -> "pa.Table":
-        """With the further columns `from` and `to`, each bin's edges.
+        """With the further columns `from` and `to`: each bin's edges, or its end whole numbers.
 
         Args:
             level: That of the intervals.
@@ -226,16 +234,11 @@ class Distribution(OfNumber, Histogram):
     """
 
     def __init__(
-        self,
-        subject: Subject,
-        estimates: Estimates,
-        bins: Bins,
-        cells: LinearCounts,
-        is_slice: bool,
+        self, subject: Subject, estimates: Estimates, number: BinnedNumber, is_slice: bool
     ) -> None:
-        within = Within(cells) if is_slice else None
-        super().__init__(subject, estimates, _Present(bins.edges), within)
-        self._number = BinnedNumber(bins, cells)
+        within = Within(number.cells) if is_slice else None
+        super().__init__(subject, estimates, number.bins.without_missing(), within)
+        self._number = number
 
     def shares(self, *, population: bool = False) -> DistributionShares:
         """Of all users, or of all in the slice, whether or not they gave a number.
@@ -253,14 +256,8 @@ class Distribution(OfNumber, Histogram):
         return DistributionShares(subject, rows, self._number)
 
     def _projected(self) -> Floats:
-        size = round(float(self._number.cells.counts.sum()))
-        present = np.clip(size - self._number.cells.counts[-1], 0, size)
+        counts = self._number.cells.counts
+        size = round(float(counts.sum()))
+        missing = counts[self._number.bins.count :].sum()
+        present = np.clip(size - missing, 0, size)
         return denoise.share_out(self._rows.all_figures, present)
-
-
-class _Present(Bins):
-    """The bins alone."""
-
-    def find(self, label: object) -> int | None:
-        row = super().find(label)
-        return None if row == self.count else row

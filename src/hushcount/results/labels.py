@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from math import isnan
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -143,13 +143,18 @@ class Chosen(Labels):
 
 
 class Bins(Labels):
-    """`[0, 5)`, and so on. The row after the last bin is that of the missing values."""
+    """`[0, 5)`, and so on. The row after the last bin is that of the missing values, if any."""
 
     ordered = True
+    names_edges = True  # whether a chart's axis names the edges, or else the bins
 
-    def __init__(self, edges: Floats) -> None:
+    def __init__(self, edges: Floats, has_missing: bool = True) -> None:
         self.edges = edges
         self.count = len(edges) - 1
+        self.has_missing = has_missing
+
+    def without_missing(self) -> Self:
+        return type(self)(self.edges, has_missing=False)
 
     @cached_property
     def _digits(self) -> int:
@@ -172,7 +177,8 @@ class Bins(Labels):
         return np.array(texts, object)
 
     def whole(self) -> Array:
-        return self.take(np.arange(self.count + 1))
+        rows = self.count + 1 if self.has_missing else self.count
+        return self.take(np.arange(rows))
 
     @cached_property
     def _index(self) -> dict[str, int]:
@@ -188,9 +194,12 @@ class Bins(Labels):
             except ValueError:
                 return None
         number = real(label)
-        if isnan(number):
+        if not self.holds(number):
             return None
         return int(self.edges[1:-1].searchsorted(number, "right"))
+
+    def holds(self, number: float) -> bool:
+        return not isnan(number)
 
     def ends(self, rows: Ints) -> "dict[str, pa.Array]":
         import pyarrow as pa
@@ -201,3 +210,11 @@ class Bins(Labels):
         """The edges of at most so many runs of bins."""
         count = min(self.count, most)
         return -(-np.arange(count + 1) * self.count // count)  # rounded up
+
+    def runs(self, most: int) -> tuple[Ints, list[str]]:
+        """The first row and the label of at most so many runs of bins, and then of the missing."""
+        edges = self.groups(most)
+        texts = list(map(self.span_text, edges[:-1], edges[1:]))
+        if self.has_missing:
+            return edges, [*texts, MISSING]
+        return edges[:-1], texts

@@ -19,6 +19,8 @@ from hushcount.ingest.matching import Finding, Unlisted, matched
 from hushcount.ingest.model import Batch
 from hushcount.ingest.reader import TableReader
 from hushcount.mechanisms.forms import Form
+from hushcount.questions.numbers.values import are_fractions, floats
+from hushcount.questions.vocabulary import Vocabulary
 from hushcount.randomness import Source
 from hushcount.storage.order import OrderChecks, Spool, deal_out, shuffled
 from hushcount.storage.writing import ReportWriter, batch_rows, report_writer
@@ -32,6 +34,7 @@ class Totals:
     tied: bool = False  # whether the rows' order was found to be tied to their values
     shuffled: bool = False
     findings: list[Finding] = field(default_factory=list)  # among the unlisted values
+    all_whole: list[str | None] = field(default_factory=list)  # as `_AllWhole.names`
 
 
 def randomize_file(
@@ -48,11 +51,13 @@ def randomize_file(
     # The order has a stream of its own, so that a seed gives the same reports in any order.
     spool = Spool(path.parent, batch_rows(survey), Source.from_seed(seed, stream=1))
     unlisted = Unlisted(survey.domain)
+    all_whole = _AllWhole(survey.domain)
     with report_writer(survey, path, seeded=seed is not None) as writer, closing(spool):
         job = _Job(survey, writer, spool, Source.from_seed(seed), first_user, shuffle)
 
         def add(group: list[tuple[Batch, Array]]) -> None:
             for batch, items in group:
+                all_whole.see(batch)
                 if survey.domain.other:
                     unlisted.see(batch, np.flatnonzero(survey.domain.unlisted(items)))
                 if batch.counts is None:
@@ -71,7 +76,30 @@ def randomize_file(
                 progress()
         job.finish(progress)
     job.totals.findings = list(unlisted.findings())
+    job.totals.all_whole = all_whole.names()
     return job.totals
+
+
+class _AllWhole:
+    """Finds the questions that take any number, and were given none but whole ones."""
+
+    def __init__(self, question: Vocabulary) -> None:
+        parts: list[tuple[str | None, Vocabulary]] = [(None, question)]
+        parts += question.parts.items()
+        # A question leaves at its first fraction. Until then, this says whether it has had a number.
+        self._has_numbers = {name: False for name, part in parts if part.shifts_whole_numbers}
+
+    def see(self, batch: Batch) -> None:
+        for name in list(self._has_numbers):
+            numbers = floats(batch.values if name is None else batch.values.field(name))
+            if are_fractions(numbers).any():
+                del self._has_numbers[name]
+            elif np.isfinite(numbers).any():
+                self._has_numbers[name] = True
+
+    def names(self) -> list[str | None]:
+        """None stands for the one thing that a survey asks."""
+        return [name for name, has_numbers in self._has_numbers.items() if has_numbers]
 
 
 class _HeldUsers:

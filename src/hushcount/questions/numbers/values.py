@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from hushcount.base.arrays import Array, Floats, is_masked
-from hushcount.base.errors import HushcountError, quote, real
+from hushcount.base.arrays import Array, Flags, Floats, is_masked
+from hushcount.base.errors import BadEntryError, HushcountError, quote, real
 from hushcount.base.narrow import all_as_printed, is_narrow
 from hushcount.base.text import BLANKS
 from hushcount.device.text_rules import PLAIN_NUMBER, as_float
@@ -77,6 +77,18 @@ def floats(values: Any, edges: Floats = _NO_EDGES) -> Floats:
             "is not a number; convert it to one, with a point for decimals, or to None if it is missing",
         )
     return source.expand(np.array(numbers, np.float64))
+
+
+def are_fractions(numbers: Floats) -> Flags:
+    """A missing or infinite value is none."""
+    return np.floor(numbers) < numbers
+
+
+def refuse_first(numbers: Floats, flags: Flags, problem: str) -> None:
+    if flags.any():
+        position = int(flags.argmax())
+        text = repr(float(numbers[position])).removesuffix(".0")
+        raise BadEntryError(f"value {text}", position, problem)
 
 
 def _widened(array: Array, edges: Floats) -> Floats:

@@ -15,9 +15,9 @@ function percentsAround(shares) {
 
 /** Bars and curve differ in scale many times over, so each has a plot and an axis of its own. */
 CHARTS.curve = (chart) => {
-  const { shares, below, low, high, edges, named } = chart;
+  const { shares, below, low, high, ranges, ticks } = chart;
   const x = (edge) => (100 * edge) / shares.length;
-  const across = named.map((edge) => [x(edge), edges[edge]]);
+  const across = ticks.map(([place, text]) => [x(place), text]);
   const titled = (className, title, shapes, up) =>
     holding("div", className, [element("p", "quiet", title), plot(shapes, title, up, across)]);
 
@@ -26,7 +26,7 @@ CHARTS.curve = (chart) => {
   const bars = shares.map((share, run) => {
     const top = y(100 * Math.max(share, 0));
     const height = top - y(100 * Math.min(share, 0));
-    const tip = drawing("title", {}, [`${edges[run]} to ${edges[run + 1]}: ${(100 * share).toFixed(1)}%`]);
+    const tip = drawing("title", {}, [`${ranges[run]}: ${(100 * share).toFixed(1)}%`]);
     return drawing("rect", { class: "run", x: x(run + 0.04), width: x(0.92), y: 100 - top, height }, [tip]);
   });
   const barTicks = percents.map((percent) => [y(percent), `${percent}%`]);
