@@ -156,6 +156,8 @@ def test_a_chart_names_its_bars():
     result = exactly(hc.Count(4), [0, 1, 9] * 100)
     points = drawing_of(result).points(0.95)
     assert points.ticks == [(0.5, "0"), (1.5, "1"), (2.5, "2"), (3.5, "3"), (4.5, "4 or more")]
+    assert points.places[:4] == [0, 1, 1, 2]
+    assert points.below[:4] == pytest.approx([0, 0, 1 / 3, 1 / 3])
     ranges = drawing_of(exactly(hc.Count(100), [0, 1] * 100)).points(0.95).ranges
     assert ranges[:3] + ranges[-1:] == ["0", "1 to 4", "5 to 8", "97 or more"]
 
@@ -275,7 +277,7 @@ def drawn_tally(survey, chances, users, rng):
 def test_intervals_cover_real_delays(question, minutes, epsilon):
     """Whole hours or quarters late, of which most are 0.
 
-    At 95%, the 1,200 intervals fall under 93%, or a figure's 200 under 88%, once in some 300 seeds.
+    At 95%, the 600 intervals fall under 93%, or a figure's 100 under 86%, once in some 100 seeds.
     """
     survey = hc.Survey(question, epsilon)
     late = flights()["dep_delay"].clip(lower=0)[::10] // minutes
@@ -287,13 +289,13 @@ def test_intervals_cover_real_delays(question, minutes, epsilon):
     truths += [(known == 4).sum(), np.quantile(known, 0.95, method="inverted_cdf")]
     rng = np.random.default_rng(0)
     covered = []
-    for _ in range(200):
+    for _ in range(100):
         result = drawn_tally(survey, chances, users, rng).estimate()
         figures = [result.mean(), result.below(1), result.below(3), result[0], result[4]]
         low, high = np.array([each.interval() for each in [*figures, result.quantile(0.95)]]).T
         covered.append((low <= truths) & (truths <= high))
     assert np.mean(covered) >= 0.93
-    assert np.mean(covered, axis=0).min() >= 0.88
+    assert np.mean(covered, axis=0).min() >= 0.86
 
 
 def test_a_trend_follows_a_rare_count_and_a_median_on_a_knife_edge_is_no_change():

@@ -159,8 +159,8 @@ def _curve(drawing: Curve, new_axes: NewAxes, vector: bool, level: float) -> Axe
     """A distribution as bars, with its cumulative curve and band over them."""
     curve = drawing.points(level)
     axes = new_axes(8, 4.8)
-    places = np.arange(len(curve.below))
-    axes.bar(places[:-1] + 0.5, curve.shares, 0.92, color=GREY)
+    places = curve.places
+    axes.bar(np.arange(len(curve.shares)) + 0.5, curve.shares, 0.92, color=GREY)
     canvas.set_unit(axes.yaxis, SHARE)
     axes.yaxis.grid(False)
     axes.set_ylabel("share in each range (bars)")

@@ -21,7 +21,7 @@ PICTURES = {".png": "png", ".svg": "svg"}  # each suffix, with Matplotlib's name
 
 _MOST_CURVE_RUNS = 64
 _NAMED_EDGES = 8
-_AXIS_CHARACTERS = 40  # that fit side by side on a phone
+_AXIS_CHARACTERS = 75  # that fit side by side. A phone shows every second name
 _MOST_HEAT_RUNS = 16
 _MOST_HEAT_ROWS = 30
 _MOST_HEAT_COLUMNS = 25
@@ -78,7 +78,8 @@ class CurvePoints:
     """All runs are drawn equally wide, so a log scale is one."""
 
     shares: list[float]  # of each run
-    below: list[float]  # at each edge of a run, as are the next two
+    places: list[int]  # of the curve's points, counted in runs
+    below: list[float]  # at each of those, as are the next two
     low: list[float]
     high: list[float]
     ranges: list[str]  # the name of each run
@@ -103,14 +104,19 @@ class Curve:
             ranges = [f"{start} to {stop}" for start, stop in pairwise(texts)]
             named = range(0, len(texts), _naming_step(len(ranges)))
             ticks = [(float(edge), texts[edge]) for edge in named]
+            places = shown = np.arange(len(edges))
         else:
             ranges = [bins.span_text(start, stop) for start, stop in pairwise(edges)]
             ticks = _under_bars(ranges)
+            # Steps, since nothing lies between whole numbers: over each bar, the share below it.
+            shown = np.arange(len(ranges)).repeat(2)
+            places = shown + np.tile([0, 1], len(ranges))
         return CurvePoints(
             shares=np.diff(values).tolist(),
-            below=np.clip(values, 0, 1).tolist(),
-            low=low.tolist(),
-            high=high.tolist(),
+            places=places.tolist(),
+            below=np.clip(values[shown], 0, 1).tolist(),
+            low=low[shown].tolist(),
+            high=high[shown].tolist(),
             ranges=ranges,
             ticks=ticks,
         )
@@ -137,7 +143,7 @@ def _naming_step(runs: int) -> int:
 def _under_bars(ranges: list[str]) -> list[tuple[float, str]]:
     """Evenly spaced names, as many as fit without touching."""
     room = _AXIS_CHARACTERS / len(ranges)
-    for step in (1, 2, 5, 10, 20, len(ranges)):
+    for step in (1, 2, 3, 4, 5, 10, 20, len(ranges)):
         widths = [len(text) for text in ranges[::step]]
         if all((left + right) / 2 + 1 <= step * room for left, right in pairwise(widths)):
             break

@@ -15,7 +15,7 @@ function percentsAround(shares) {
 
 /** Bars and curve differ in scale many times over, so each has a plot and an axis of its own. */
 CHARTS.curve = (chart) => {
-  const { shares, below, low, high, ranges, ticks } = chart;
+  const { shares, places, below, low, high, ranges, ticks } = chart;
   const x = (edge) => (100 * edge) / shares.length;
   const across = ticks.map(([place, text]) => [x(place), text]);
   const titled = (className, title, shapes, up) =>
@@ -31,7 +31,7 @@ CHARTS.curve = (chart) => {
   });
   const barTicks = percents.map((percent) => [y(percent), `${percent}%`]);
 
-  const points = (values) => values.map((value, edge) => [x(edge), 100 * value]);
+  const points = (values) => values.map((value, point) => [x(places[point]), 100 * value]);
   const band = drawing("path", { class: "band", d: `${pathOf([...points(high), ...points(low).reverse()])}Z` });
   const line = drawing("path", { class: "line", d: pathOf(points(below)) });
   const curveTicks = [0, 25, 50, 75, 100].map((percent) => [percent, `${percent}%`]);
