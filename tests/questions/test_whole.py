@@ -151,6 +151,12 @@ def test_consistent_counts_keep_all_users():
     assert counts.counts.min() < 0 <= counts.consistent().counts.min()
     assert counts.consistent().counts.sum() == pytest.approx(1000)
 
+    survey = hc.Survey(hc.Questions({"a": 2, "b": hc.Count(3)}, [("a", "b")]), 1)
+    crossed = tally_of(survey, {"a": [0] * 1000, "b": [0, 3] * 500}).estimate()["a", "b"]
+    raw, made = (each.counts.reshape(2, 4)[0] for each in (crossed, crossed.consistent()))
+    assert crossed.consistent().counts.sum() == pytest.approx(1000)
+    assert made[-1] / made.sum() == pytest.approx(raw[-1] / raw.sum(), abs=0.1)
+
 
 def test_a_chart_names_its_bars():
     result = exactly(hc.Count(4), [0, 1, 9] * 100)

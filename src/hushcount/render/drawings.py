@@ -12,7 +12,7 @@ from hushcount.results.average import Average
 from hushcount.results.distribution import OfNumber
 from hushcount.results.labels import Bins
 from hushcount.results.operations import number_of, parts_of, rows_of
-from hushcount.results.overview import Crossed, Results
+from hushcount.results.overview import Crossed, QuestionResult, Results
 from hushcount.results.result import Result
 from hushcount.results.rows import RowResult
 from hushcount.results.variances import SliceShareErrors
@@ -46,7 +46,7 @@ def drawing_of(result: Result) -> "Drawing":
 class Panels:
     """Several results, one after another."""
 
-    parts: list[RowResult]
+    parts: list[QuestionResult]
 
 
 @dataclass(frozen=True)

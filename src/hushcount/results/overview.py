@@ -87,10 +87,11 @@ class CrossTab(Histogram):
     def _projected(self) -> Floats:
         labels = self._rows.all_labels
         assert isinstance(labels, Crossed)
-        numbers = [axis for axis, part in enumerate(labels.parts) if isinstance(part, Bins)]
+        numbers = {axis: part for axis, part in enumerate(labels.parts) if isinstance(part, Bins)}
+        never_missing = [axis for axis, bins in numbers.items() if not bins.has_missing]
         users = self.n if self._within is None else self._within.users
         table = self._rows.all_figures.reshape(labels.shape)
-        return denoise.project_table(table, users, numbers).ravel()
+        return denoise.project_table(table, users, list(numbers), never_missing).ravel()
 
 
 class Results(Result):

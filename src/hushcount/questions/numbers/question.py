@@ -10,10 +10,10 @@ import numpy as np
 from hushcount.base.arrays import Floats, Ints
 from hushcount.base.errors import BadEntryError, HushcountError, check_integer, flag, quote
 from hushcount.base.narrow import Narrow
-from hushcount.mechanisms.channel import Channel
 from hushcount.questions.grid_question import ColumnPlanner, ColumnQuestion
 from hushcount.questions.grids.columns import Column, estimates_of
-from hushcount.questions.grids.grid import Axis
+from hushcount.questions.grids.forecasts import Forecast, binned_mean_forecasts
+from hushcount.questions.grids.grid import Axis, Grid
 from hushcount.questions.grids.pooling import Part
 from hushcount.questions.inputs import column
 from hushcount.questions.numbers.edges import (
@@ -187,6 +187,13 @@ class BinnedColumn(Numeric, Column):
     def tracker(self) -> Tracker:
         return FigureTracker(basis=self.describe())
 
+    def forecasts(self, grid: Grid, position: int, asked: float, missing: float) -> list[Forecast]:
+        low, high = self.examples()
+        edges = self.labels.edges
+        middles = (edges[:-1] + edges[1:]) / 2  # a half too high if whole, which moves no error
+        means = binned_mean_forecasts(grid, position, middles, high - low, asked, missing)
+        return super().forecasts(grid, position, asked, missing) + means
+
 
 class NumberColumn(BinnedColumn):
     """Its cells are the bins, and then one for missing values."""
@@ -316,6 +323,3 @@ class _NumberPlanner(ColumnPlanner):
             self.arguments["log"] = numbers.log
         if numbers.whole:
             self.arguments["whole"] = True
-
-    def explain(self, mechanism: Channel, n: int) -> list[tuple[str, str]]:
-        return [(f"the users {figure}", error) for figure, error in super().explain(mechanism, n)]
