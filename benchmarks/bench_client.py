@@ -1,4 +1,4 @@
-"""What the clients cost an app: hushcount-client's size and start, and the slowest values."""
+"""What the clients cost an app: hushcount-client's size and start, a call of Metrics, and the slowest values."""
 
 import http.server
 import json
@@ -26,6 +26,28 @@ with open(path, "rb") as file:
 device = Device(url, folder, max_epsilon=4, budget=40, per="month")
 device.record(survey, {"choice 0": "option 1", "number 0": 312})
 assert device.spent == 4
+"""
+
+# Prints each call's mean microseconds, with the folding of its journals, in a real folder.
+CALLS = """
+import json, sys, time
+from hushcount_client import Metrics
+text, url, folder = sys.argv[1:]
+metrics = Metrics(text, url, enabled=True, max_epsilon=4, folder=folder, obey_environment=False)
+calls = {
+    "set": ("theme", "dark"),
+    "add": ("features", "sync"),
+    "increment": ("crashes", 1),
+    "observe": ("startup_ms", 312.25),
+}
+means = {}
+for method, (name, value) in calls.items():
+    call, start = getattr(metrics, method), time.perf_counter()
+    for _ in range(20_000):
+        call(name, value)
+    means[method] = (time.perf_counter() - start) / 20_000 * 1e6
+assert len(metrics.values) == 4 and metrics.values["crashes"] == 20_000
+print(json.dumps(means))
 """
 
 # Each reads [a survey file, a value], and prints the milliseconds from the value to its report.
@@ -95,6 +117,24 @@ def start(python, folder):
     return [statistics.median(column) for column in zip(*runs, strict=True)]
 
 
+def calls(python, folder):
+    """Rows of (a call, the median over five runs of its mean microseconds). No round is submitted."""
+    questions = {
+        "theme": ["light", "dark"],
+        "features": hc.Several(["search", "sync", "export"], 3),
+        "crashes": hc.Count(10),
+        "startup_ms": hc.Numbers(1, 10**4, log=True),
+    }
+    text = hc.Survey(hc.Questions(questions), 4, other=True, every="month").to_json()
+    with http.server.HTTPServer(("127.0.0.1", 0), Unavailable) as server:
+        command = [python, "-I", "-c", CALLS, text, f"http://127.0.0.1:{server.server_port}"]
+        runs = [
+            json.loads(subprocess.check_output([*command, folder / f"metrics-{run}"]))
+            for run in range(5)
+        ]
+    return [(method, statistics.median(run[method] for run in runs)) for method in runs[0]]
+
+
 def slow_values():
     """(what it is, its survey, the value)"""
     marks = sorted(map(chr, range(0x300, 0x800)), key=unicodedata.combining, reverse=True)
@@ -149,6 +189,10 @@ with tempfile.TemporaryDirectory() as name:
             ("a bare start of Python", f"{1000 * bare:.0f} ms", ""),
             ("what importing and recording add", f"{1000 * added:.0f} ms", ""),
             ("the same in yardsticks", f"{yardsticks:.2f}", "0.5"),
+            *(
+                (f"a call of `Metrics.{method}`", f"{microseconds:.1f} µs", "20 µs")
+                for method, microseconds in calls(python, Path(name))
+            ),
         ],
     )
     commands = (

@@ -9,12 +9,14 @@ This folder is both `hushcount.device` and, without `bridge.py`, the package `hu
 from .client import Device, Outcome
 from .errors import HushcountError, HushcountWarning, SilenceWarning
 from .loaded import ClientSurvey, load_survey
+from .metrics import Metrics
 
 __all__ = [
     "ClientSurvey",
     "Device",
     "HushcountError",
     "HushcountWarning",
+    "Metrics",
     "Outcome",
     "SilenceWarning",
     "load_survey",

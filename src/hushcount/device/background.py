@@ -16,6 +16,13 @@ _FIRST_RETRY = 5.0
 _LONGEST_WAIT = 3600.0
 
 
+def first_try(called: float) -> float:
+    """A random time soon after `called`, which was read before the value was seen."""
+    wait = jitter(_FIRST_WAIT / 2, _FIRST_WAIT)
+    waits = max(1, ceil((time.monotonic() - called) / wait))  # more on a very slow device
+    return called + waits * wait
+
+
 class Background:
     def __init__(self, flush: Callable[[], int]) -> None:
         self._flush = flush
@@ -28,17 +35,13 @@ class Background:
         self._due = inf
 
     def ask(self, called: float, hurry: bool) -> None:
-        """Upload at a random time after `called`, which was read before the value was seen.
-
-        A thread that waits to try again is woken only with `hurry`.
-        """
-        wait = jitter(_FIRST_WAIT / 2, _FIRST_WAIT)
-        waits = max(1, ceil((time.monotonic() - called) / wait))  # more on a very slow device
+        """Upload at the `first_try`. A thread that waits to try again is woken only with `hurry`."""
+        due = first_try(called)
         if self._process != os.getpid():  # a fork copies the lock, and not the thread that holds it
             self._reset()
         with self._changed:
             if hurry or self._due == inf:
-                self._due = min(self._due, called + waits * wait)
+                self._due = min(self._due, due)
                 self._changed.notify()
             if self._thread is None or not self._thread.is_alive():
                 self._thread = threading.Thread(target=self._run, name="hushcount", daemon=True)

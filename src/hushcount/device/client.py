@@ -76,7 +76,7 @@ class Device:
         limit = Budget(
             positive("budget", budget), None if per is None else check_period("per", per)
         )
-        interval = _seconds("min_interval", min_interval)
+        interval = check_seconds("min_interval", min_interval)
         self._transport = Transport(
             url,
             check_integer("attempts", attempts, 1, 100),
@@ -88,6 +88,9 @@ class Device:
         self._rules = Rules(self._transport.url, limit, interval, public)
         self._background = Background(self.flush) if flag("background", background) else None
         self._quiet_until = 0.0
+        self._use_folder(folder, ceiling)
+
+    def _use_folder(self, folder: folders.PathLike | None, ceiling: float) -> None:
         resolved = folders.resolve(folder)
         folders.make(resolved)
         self._store = DiaryStore(resolved)
@@ -167,7 +170,7 @@ class Device:
         """
         deadline = inf
         if timeout is not None:
-            seconds = _seconds("timeout", timeout)
+            seconds = check_seconds("timeout", timeout)
             deadline = time.monotonic() + seconds - min(_MARGIN, seconds / 4)
         reports = self._waiting()
         if not reports:
@@ -249,8 +252,12 @@ class Device:
                 raise
             return refusal
         finally:
-            slots = 1 + (time.monotonic() - start) // _SLOT
-            self._quiet_until = start + _SLOT * slots
+            self._end_slot(start)
+
+    def _end_slot(self, start: float) -> None:
+        """`start` was read before any value was seen."""
+        slots = 1 + (time.monotonic() - start) // _SLOT
+        self._quiet_until = start + _SLOT * slots
 
     def _keep_quiet(self) -> None:
         """Wait for the end of the slot, since the collector can time the gap between requests."""
@@ -349,7 +356,7 @@ class Device:
             warn(f"the device's record in {place} was added to the one in {folder}")
 
 
-def _seconds(name: str, value: object) -> float:
+def check_seconds(name: str, value: object) -> float:
     if not 0 <= real(value) < inf:
         raise HushcountError(f"{name} must be 0 or more seconds, not {quote(value)}")
     return real(value)

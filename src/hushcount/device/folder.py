@@ -9,16 +9,20 @@ from .errors import HushcountError, quote, reason, warn
 PathLike = str | os.PathLike[str]
 
 
+class NoFolderError(HushcountError):
+    """The path is sound, but this machine has no such place."""
+
+
 def resolve(folder: PathLike | None) -> str:
     """An absolute path, so that a later change of working directory moves nothing."""
-    given = _default() if folder is None else _text(folder)
+    given = default() if folder is None else _text(folder)
     expanded = os.path.expanduser(given)
     if given.partition("/")[0] == "~" and not os.path.isabs(expanded):
-        raise HushcountError("this user has no home folder; give the device an absolute path")
+        raise NoFolderError("this user has no home folder; give the device an absolute path")
     try:
         resolved = os.path.realpath(expanded)
     except OSError as error:
-        raise HushcountError(f"cannot find the folder {quote(given)}: {reason(error)}") from None
+        raise NoFolderError(f"cannot find the folder {quote(given)}: {reason(error)}") from None
     if not os.path.isabs(expanded):
         warn(
             f"the device's folder {quote(given)} is relative, so each working directory gets a "
@@ -47,7 +51,7 @@ def _text(folder: PathLike) -> str:
     return os.fspath(folder)
 
 
-def _default() -> str:
+def default() -> str:
     if sys.platform == "win32":
         base, usual = os.environ.get("LOCALAPPDATA", ""), "~/AppData/Local"
     elif sys.platform == "darwin":
@@ -59,17 +63,23 @@ def _default() -> str:
     return f"{base}/hushcount/python"
 
 
-def write_new(path: str, data: bytes) -> None:
-    """A file that only its owner can read, on disk when this returns.
+def open_new(path: str) -> int:
+    """A file to write, which only its owner can read."""
+    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+    return os.open(path, flags, 0o600)
+
+
+def write_new(path: str, data: bytes, durable: bool = True) -> None:
+    """A file that only its owner can read. If `durable`, it is on disk when this returns.
 
     It has no buffer, which the child of a fork could write out a second time.
     """
-    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
-    descriptor = os.open(path, flags, 0o600)
+    descriptor = open_new(path)
     try:
         while data:
             data = data[os.write(descriptor, data) :]
-        sync(descriptor)
+        if durable:
+            sync(descriptor)
     except OSError:
         remove(path)
         raise

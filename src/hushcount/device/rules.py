@@ -55,6 +55,7 @@ class Rules(NamedTuple):
     budget: Budget
     min_interval: float
     key: PublicKey | None
+    across_versions: bool = False  # whether the versions of a named survey share one report a round
 
     def enter(
         self,
@@ -72,7 +73,7 @@ class Rules(NamedTuple):
                 problem = f"went back from round {history.highest_round} to round {round}"
                 return Decision(WentBackError(f"the collector {problem}"))
             diary.give_up(survey.id, round)
-        if history.has(round):
+        if self.has_report(diary, survey, round):
             return Decision("already-recorded")
         if self._is_too_soon(history, now):
             return Decision("too-soon")
@@ -99,6 +100,18 @@ class Rules(NamedTuple):
         lifetime = _lifetime(survey, round)
         diary.outbox.append(Waiting(self.url, survey.id, round, key, message.hex(), lifetime))
         return Decision("recorded", is_new_version)
+
+    def has_report(self, diary: Diary, survey: ClientSurvey, round: int) -> bool:
+        return any(diary.surveys[id].has(round) for id in self.versions(diary, survey))
+
+    def versions(self, diary: Diary, survey: ClientSurvey) -> list[str]:
+        """The ids in the diary that count as this survey."""
+        by_name = self.across_versions and survey.name is not None
+        return [
+            id
+            for id, history in diary.surveys.items()
+            if id == survey.id or (by_name and history.name == survey.name)
+        ]
 
     def _is_too_soon(self, history: History, now: float) -> bool:
         if not self.min_interval or not history.runs:

@@ -23,35 +23,25 @@ _HEAD = re.compile(r"[0-9]+-[0-9a-f]{16}\.head")
 _LOOKS = 3  # a listing that races with a rename may miss the head, but not again and again
 
 
-class DiaryStore:
-    """Any number of threads and processes may share one folder."""
+class Store:
+    """One document in a folder, which any number of threads and processes may share.
 
-    def __init__(self, folder: str) -> None:
-        self._folder = folder
-        self._path = os.path.join(folder, "record-python")
+    One that is not `durable` waits for no disk, so a power cut may damage it.
+    """
 
-    def update(self, step: Callable[[Diary], T]) -> T:
-        """Run `step` on the latest diary, save what it changed, and return what it returned."""
-        try:
-            while True:
-                revision, stored = self.read()
-                diary = Diary.load(stored)
-                result = step(diary)
-                changed = diary.dump()
-                if changed == stored or self.swap(revision, changed):
-                    return result
-        except (OSError, HushcountError) as error:
-            problem = f"cannot keep the device's record in {self._folder}: {reason(error)}"
-            raise HushcountError(problem) from None
+    def __init__(self, path: str, durable: bool) -> None:
+        self._path = path
+        self._durable = durable
+
+    def exists(self) -> bool:
+        return os.path.lexists(self._path)
 
     def sync(self) -> None:
         """Make sure that what was read is on disk. Its writer may have been stopped before that."""
-        sync_folder(self._path)
+        self._sync(self._path)
 
     def read(self) -> tuple[str, bytes]:
         """The latest revision, and its document."""
-        if not os.path.lexists(self._path):
-            self._create()
         misses: list[list[str]] = []
         while True:
             names = sorted(os.listdir(self._path))
@@ -70,32 +60,30 @@ class DiaryStore:
         new = _revision(number)
         # If the rename succeeds, none of these can become the head. Later numbers still may.
         outdated = [name for name in os.listdir(self._path) if 0 <= _number(name) <= number]
-        write_new(self._file(new, "json"), document)
-        sync_folder(self._path)
+        write_new(self._file(new, "json"), document, self._durable)
+        self.sync()
         try:
             os.rename(self._file(revision, "head"), self._file(new, "head"))
         except FileNotFoundError:
-            return False  # the next writer to succeed removes the draft
-        sync_folder(self._path)
+            if not self._durable:
+                remove(self._file(new, "json"))
+            return False  # the next writer to succeed removes a draft that is left
+        self.sync()
         for name in outdated:
             remove(os.path.join(self._path, name))
         return True
 
-    def _file(self, revision: str, kind: str) -> str:
-        return os.path.join(self._path, f"{revision}.{kind}")
-
-    def _create(self) -> None:
+    def create(self, document: bytes) -> None:
         """The folder appears whole. It is never empty, so a second one cannot take its place."""
-        os.makedirs(self._folder, 0o700, exist_ok=True)
-        document = migration.take_over(self._folder).dump()
+        parent = os.path.dirname(self._path)
         revision = _revision(0)
-        draft = os.path.join(self._folder, f".record-{revision}")
+        draft = os.path.join(parent, f".record-{revision}")
         files = {f"{revision}.json": document, f"{revision}.head": b""}
         os.mkdir(draft, 0o700)
         try:
             for name, content in files.items():
-                write_new(os.path.join(draft, name), content)
-            sync_folder(draft)
+                write_new(os.path.join(draft, name), content, self._durable)
+            self._sync(draft)
             os.rename(draft, self._path)
         except OSError:
             for name in files:
@@ -103,8 +91,51 @@ class DiaryStore:
             os.rmdir(draft)
             if not os.path.isdir(self._path):
                 raise
-        sync_folder(self._folder)
-        sync_folder(os.path.dirname(self._folder))
+        self._sync(parent)
+        self._sync(os.path.dirname(parent))
+
+    def remove_outdated(self) -> None:
+        """The old revisions and drafts that were left by writers that were killed."""
+        names = os.listdir(self._path)
+        revision, _ = self.read()
+        for name in names:
+            if 0 <= _number(name) <= _number(revision) and not name.startswith(revision):
+                remove(os.path.join(self._path, name))
+
+    def _sync(self, folder: str) -> None:
+        if self._durable:
+            sync_folder(folder)
+
+    def _file(self, revision: str, kind: str) -> str:
+        return os.path.join(self._path, f"{revision}.{kind}")
+
+
+class DiaryStore(Store):
+    """It is made on first use, from the record of version 1 if there is one."""
+
+    def __init__(self, folder: str) -> None:
+        super().__init__(os.path.join(folder, "record-python"), durable=True)
+        self._folder = folder
+
+    def update(self, step: Callable[[Diary], T]) -> T:
+        """Run `step` on the latest diary, save what it changed, and return what it returned."""
+        try:
+            while True:
+                revision, stored = self.read()
+                diary = Diary.load(stored)
+                result = step(diary)
+                changed = diary.dump()
+                if changed == stored or self.swap(revision, changed):
+                    return result
+        except (OSError, HushcountError) as error:
+            problem = f"cannot keep the device's record in {self._folder}: {reason(error)}"
+            raise HushcountError(problem) from None
+
+    def read(self) -> tuple[str, bytes]:
+        if not self.exists():
+            os.makedirs(self._folder, 0o700, exist_ok=True)
+            self.create(migration.take_over(self._folder).dump())
+        return super().read()
 
 
 def _revision(number: int) -> str:
