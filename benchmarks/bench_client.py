@@ -1,4 +1,4 @@
-"""What the clients cost an app: hushcount-client's size and start, a call of Metrics, and the slowest values."""
+"""What the clients cost an app: their size and start, a call of Metrics, and the slowest values."""
 
 import http.server
 import json
@@ -45,9 +45,26 @@ for method, (name, value) in calls.items():
     call, start = getattr(metrics, method), time.perf_counter()
     for _ in range(20_000):
         call(name, value)
-    means[method] = (time.perf_counter() - start) / 20_000 * 1e6
+    means[f"`Metrics.{method}`"] = (time.perf_counter() - start) / 20_000 * 1e6
 assert len(metrics.values) == 4 and metrics.values["crashes"] == 20_000
 print(json.dumps(means))
+"""
+
+NODE_CALLS = f"""
+import {{ Metrics }} from "{(ROOT / "clients/js/src/node-index.js").as_uri()}";
+const [text, url, folder] = process.argv.slice(1);
+const metrics = new Metrics(text, url, {{ enabled: true, maxEpsilon: 4, folder, obeyEnvironment: false }});
+await metrics.flush();
+const start = performance.now();
+for (let i = 0; i < 20_000; i++) {{
+  metrics.set("theme", i % 2 ? "dark" : "light");
+  metrics.add("features", "sync");
+  metrics.increment("crashes");
+  metrics.observe("startup_ms", i);
+}}
+await metrics.flush();
+if (metrics.values.crashes !== 20_000) throw new Error("calls were lost");
+console.log(JSON.stringify({{ "the four in turn, in Node": (performance.now() - start) / 80 }}));
 """
 
 # Each reads [a survey file, a value], and prints the milliseconds from the value to its report.
@@ -126,13 +143,17 @@ def calls(python, folder):
         "startup_ms": hc.Numbers(1, 10**4, log=True),
     }
     text = hc.Survey(hc.Questions(questions), 4, other=True, every="month").to_json()
+    programs = {"python": [python, "-I", "-c", CALLS]}
+    if shutil.which("node"):
+        programs["node"] = ["node", "--input-type=module", "-e", NODE_CALLS]
+    rows = []
     with http.server.HTTPServer(("127.0.0.1", 0), Unavailable) as server:
-        command = [python, "-I", "-c", CALLS, text, f"http://127.0.0.1:{server.server_port}"]
-        runs = [
-            json.loads(subprocess.check_output([*command, folder / f"metrics-{run}"]))
-            for run in range(5)
-        ]
-    return [(method, statistics.median(run[method] for run in runs)) for method in runs[0]]
+        url = f"http://127.0.0.1:{server.server_port}"
+        for language, program in programs.items():
+            commands = [[*program, text, url, folder / f"{language}-{run}"] for run in range(5)]
+            runs = [json.loads(subprocess.check_output(command)) for command in commands]
+            rows += [(what, statistics.median(run[what] for run in runs)) for what in runs[0]]
+    return rows
 
 
 def slow_values():
@@ -190,8 +211,8 @@ with tempfile.TemporaryDirectory() as name:
             ("what importing and recording add", f"{1000 * added:.0f} ms", ""),
             ("the same in yardsticks", f"{yardsticks:.2f}", "0.5"),
             *(
-                (f"a call of `Metrics.{method}`", f"{microseconds:.1f} µs", "20 µs")
-                for method, microseconds in calls(python, Path(name))
+                (f"a call: {what}", f"{microseconds:.1f} µs", "20 µs")
+                for what, microseconds in calls(python, Path(name))
             ),
         ],
     )

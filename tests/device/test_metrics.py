@@ -1,6 +1,7 @@
 """`Metrics`: what it holds, when it reports, what it erases, and what it never does to its app."""
 
 import errno
+import gc
 import json
 import os
 import socket
@@ -55,6 +56,9 @@ def plain_environment(monkeypatch):
         monkeypatch.delenv(variable, raising=False)
     monkeypatch.setattr(os, "fsync", lambda _: None)
     monkeypatch.setattr(reporter, "_running", set())
+    gc.disable()  # a run that is collected folds its journal, in the middle of whatever is tested
+    yield
+    gc.enable()
 
 
 @pytest.fixture
@@ -471,7 +475,12 @@ def test_a_damaged_record_sends_nothing_and_values_still_expire(app):
 
 def test_values_that_version_1_stored_are_read():
     held = values.ValueFolder(str(DATA / "values-python-1")).read(TODAY)
-    assert held == {"theme": "dark", "features": ["search", "sync"], "crashes": 3, "startup_ms": 312}
+    assert held == {
+        "theme": "dark",
+        "features": ["search", "sync"],
+        "crashes": 3,
+        "startup_ms": 312,
+    }
 
 
 MISTAKES = [
@@ -623,7 +632,9 @@ def test_a_courier_sends_nothing_after_an_opt_out(app):
     metrics.submit()
     [waiting] = metrics._keeper._waiting()
     [folder] = app.folder.glob("values-*")
-    errand = courier.Errand(waiting.url, None, str(app.folder), f"{folder}/courier", [waiting.key], 0)
+    errand = courier.Errand(
+        waiting.url, None, str(app.folder), f"{folder}/courier", [waiting.key], 0
+    )
     assert courier._Courier(errand).flush(0) == 1
     values.ValueFolder(str(folder)).erase_all()
     assert (courier._Courier(errand).flush(), app.collector.asked) == (0, [])
