@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from enum import Enum
+from functools import lru_cache
 from math import isfinite
 from typing import Any
 
@@ -239,7 +240,8 @@ class Metrics:
         """No message quotes the value, since apps log their warnings."""
         asked = self._asked.get(name) if isinstance(name, str) else None
         if asked is None:
-            raise HushcountError(_unknown_name(name, list(self._asked)))
+            given = name if isinstance(name, str) else ""
+            raise HushcountError(_unknown_name(given, tuple(self._asked)))
         own_method, what = _KINDS[asked.kind]
         if method != own_method and method != "set":
             raise HushcountError(f"{quote(name)} is {what}, so use {own_method}, not {method}")
@@ -331,12 +333,13 @@ def _is_set(variable: str) -> bool:
     return os.environ.get(variable, "").strip().lower() not in ("", "0", "false")
 
 
-def _unknown_name(name: object, names: list[str]) -> str:
+@lru_cache(maxsize=64)
+def _unknown_name(name: str, names: tuple[str, ...]) -> str:
     """It is quoted only if it is a slip for a question's: with the arguments swapped, it is the value."""
     from difflib import get_close_matches
 
-    for nearest in get_close_matches(name, names, 1) if isinstance(name, str) else []:
-        return f"the survey has no question {quote(name)}; did you mean {quote(nearest)}?"
+    if nearest := get_close_matches(name, names, 1):
+        return f"the survey has no question {quote(name)}; did you mean {quote(nearest[0])}?"
     return f"the survey has no question of that name, only {', '.join(map(quote, names))}"
 
 
