@@ -19,8 +19,9 @@ from random import Random
 import pytest
 
 import hushcount as hc
-from hushcount.device import Device, Metrics, background, courier, loaded, reporter, values
+from hushcount.device import Device, Metrics, background, detached, loaded, reporter
 from hushcount.device import metrics as metrics_module
+from hushcount.device.held import ValueFolder
 
 from clients.rogue import Rogue
 from helpers import DATA, refused
@@ -163,14 +164,14 @@ def test_no_call_makes_a_report_or_starts_an_upload_but_the_timer_does(app):
 
 
 def test_an_upload_is_timed_from_before_the_values_were_read(app, monkeypatch):
-    metrics, clock, read = app.run(), [100.0], values.ValueFolder.read
+    metrics, clock, read = app.run(), [100.0], ValueFolder.read
 
     def slow_read(folder, round):
         clock[0] += 0.07
         return read(folder, round)
 
     monkeypatch.setattr(time, "monotonic", lambda: clock[0])
-    monkeypatch.setattr(values.ValueFolder, "read", slow_read)
+    monkeypatch.setattr(ValueFolder, "read", slow_read)
     assert metrics.submit()
     assert (app.asked_to_upload, metrics._keeper._quiet_until) == ([100], pytest.approx(100.1))
 
@@ -474,7 +475,7 @@ def test_a_damaged_record_sends_nothing_and_values_still_expire(app):
 
 
 def test_values_that_version_1_stored_are_read():
-    held = values.ValueFolder(str(DATA / "values-python-1")).read(TODAY)
+    held = ValueFolder(str(DATA / "values-python-1")).read(TODAY)
     assert held == {
         "theme": "dark",
         "features": ["search", "sync"],
@@ -556,8 +557,8 @@ def test_only_debug_shows_what_was_held_and_sent(app, capsys, monkeypatch):
 START = f"""
 import os, signal, sys, threading, time, types
 sys.modules["hushcount_client"] = package = types.ModuleType("hushcount_client")
-package.__path__ = [{str(Path(values.__file__).parent)!r}]
-from hushcount_client import values
+package.__path__ = [{str(Path(reporter.__file__).parent)!r}]
+from hushcount_client import held
 from hushcount_client.metrics import Metrics
 metrics = Metrics(sys.argv[1], sys.argv[2], enabled=True, max_epsilon=4, folder=sys.argv[3])
 """
@@ -571,7 +572,7 @@ def program(code, url, folder):
 
 
 RIVALS = """
-values._FULL_JOURNAL = 3000
+held._FULL_JOURNAL = 3000
 def count():
     for _ in range(250):
         metrics.increment("crashes")
@@ -632,9 +633,9 @@ def test_a_courier_sends_nothing_after_an_opt_out(app):
     metrics.submit()
     [waiting] = metrics._keeper._waiting()
     [folder] = app.folder.glob("values-*")
-    errand = courier.Errand(
+    errand = detached.Errand(
         waiting.url, None, str(app.folder), f"{folder}/courier", [waiting.key], 0
     )
-    assert courier._Courier(errand).flush(0) == 1
-    values.ValueFolder(str(folder)).erase_all()
-    assert (courier._Courier(errand).flush(), app.collector.asked) == (0, [])
+    assert detached._Courier(errand).flush(0) == 1
+    ValueFolder(str(folder)).erase_all()
+    assert (detached._Courier(errand).flush(), app.collector.asked) == (0, [])

@@ -16,11 +16,11 @@ from .client import check_seconds
 from .entropy import secure
 from .errors import HushcountError, flag, quote, real, warn
 from .folder import PathLike
+from .held import Call, Held, apply, plain
 from .loaded import ClientSurvey, SurveyLike, as_client_survey, load_survey
 from .reporter import Reporter, show
 from .schedule import Schedule
 from .text_rules import short_text
-from .values import Call, Held, apply, plain
 
 _OPT_OUTS = ("DO_NOT_TRACK", "CI")
 _NO_LIMIT = sys.float_info.max  # as a budget: one report a round is then the only rule

@@ -16,16 +16,16 @@ from contextlib import contextmanager, suppress
 from math import inf
 from typing import Any, Literal
 
-from . import courier
+from . import detached
 from . import folder as folders
 from .client import Device
 from .diary import Diary, Waiting
 from .errors import HushcountError, reason
+from .held import Call, ValueFolder
 from .loaded import ClientSurvey
 from .schedule import Schedule
 from .store import DiaryStore
 from .transport import Transport, jitter
-from .values import Call, ValueFolder
 
 _LONGEST_TICK = 60.0  # seconds between steps; at least half of this
 _PAUSE = 1.0  # seconds for which calls leave the disk alone after a fault
@@ -242,7 +242,7 @@ class Reporter(Device):
             self._show_report(waiting, transport.last_error or "sent")
 
     def _hand_over(self, reports: list[Waiting]) -> None:
-        errand = courier.Errand(
+        errand = detached.Errand(
             self._rules.url,
             self._authorization,
             self._folder,
@@ -250,7 +250,7 @@ class Reporter(Device):
             [waiting.key for waiting in reports],
             self._stepped_at,
         )
-        is_taken = courier.dispatch(errand)
+        is_taken = detached.dispatch(errand)
         for waiting in reports:
             self._show_report(waiting, "sent after exit" if is_taken else "left for the next run")
 

@@ -23,7 +23,7 @@ _HEAD = re.compile(r"[0-9]+-[0-9a-f]{16}\.head")
 _LOOKS = 3  # a listing that races with a rename may miss the head, but not again and again
 
 
-class Store:
+class DocumentStore:
     """One document in a folder, which any number of threads and processes may share.
 
     One that is not `durable` waits for no disk, so a power cut may damage it.
@@ -110,7 +110,7 @@ class Store:
         return os.path.join(self._path, f"{revision}.{kind}")
 
 
-class DiaryStore(Store):
+class DiaryStore(DocumentStore):
     """It is made on first use, from the record of version 1 if there is one."""
 
     def __init__(self, folder: str) -> None:

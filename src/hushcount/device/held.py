@@ -1,6 +1,6 @@
 """The values that `Metrics` holds until a round's report: the one place where true values are stored.
 
-They have a folder of their own, apart from the device's record. It holds a `Store`, whose document
+They have a folder of their own, apart from the device's record. It holds a `DocumentStore`, whose document
 has the open rounds and what each holds so far, and a *journal* for each running writer.
 
 A call is one line, written to the writer's own journal before the call returns. So it outlives any
@@ -25,7 +25,7 @@ from typing import Any
 from .diary import fresh_key
 from .errors import HushcountError
 from .folder import open_new, remove
-from .store import Store
+from .store import DocumentStore
 
 VERSION = 1
 _FULL_JOURNAL = 2**16  # bytes
@@ -144,7 +144,7 @@ class ValueFolder:
 
     def __init__(self, path: str) -> None:
         self.path = path
-        self._store = Store(path, durable=False)
+        self._store = DocumentStore(path, durable=False)
         self._idle: list[Journal] = []  # a writer pops one, so a signal's handler gets another
 
     def exists(self) -> bool:

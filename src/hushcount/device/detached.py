@@ -1,4 +1,4 @@
-"""A process that uploads the reports which a program leaves waiting when it ends.
+"""The *courier*: a process that uploads the reports which a program leaves waiting when it ends.
 
 A command may end long before one round trip to the collector, and must not wait for it. The courier is
 told which reports to send. It reads no value and makes no report, and it ends within a minute.
@@ -22,7 +22,7 @@ _PROGRAM = """
 import sys, types
 sys.modules["hushcount_client"] = package = types.ModuleType("hushcount_client")
 package.__path__ = sys.argv[1:]
-from hushcount_client.courier import main
+from hushcount_client.detached import main
 main()
 """
 
