@@ -3,15 +3,18 @@
 import difflib
 import hashlib
 import struct
+from collections.abc import Mapping
+from copy import copy
 from typing import Any, Generic, overload
 
 from hushcount.base import jsontext
 from hushcount.base.arrays import Array
 from hushcount.base.errors import HushcountError, flag, quote
 from hushcount.base.limits import check_epsilon
+from hushcount.base.notes import Note, describe_notes, notes_of, restore_notes
 from hushcount.base.text import fault, for_stream
 from hushcount.device.loaded import FORMAT as FORMAT
-from hushcount.device.loaded import check_outline
+from hushcount.device.loaded import WITH_NOTES, check_outline, without_notes
 from hushcount.device.schedule import Schedule, check_period
 from hushcount.mechanisms.catalogue import Settings, known_options
 from hushcount.mechanisms.channel import Channel
@@ -21,7 +24,17 @@ from hushcount.questions.question import Domain, Question, ResultT
 from hushcount.randomness import Source
 from hushcount.results.histogram import Histogram
 
-_ARGUMENTS = ("mechanism", "name", "other", "public_coin", "spread", "every", "remember")
+_ARGUMENTS = (
+    "mechanism",
+    "name",
+    "other",
+    "public_coin",
+    "spread",
+    "every",
+    "remember",
+    "descriptions",
+    "units",
+)
 
 
 class Survey(Generic[ResultT]):
@@ -41,6 +54,9 @@ class Survey(Generic[ResultT]):
         spread: Scatter the items, so that totals of neighbouring ones are more accurate.
         every: "hour", "day", "week" or "month": devices report once in each such round.
         remember: A device repeats its report for an answer that it has given before.
+        descriptions: What the question means, for pages to show. For `Questions`, a dict from names
+            to such texts. It is no part of the id.
+        units: Likewise its unit, such as "ms".
         **parameters: The mechanism's own, such as `q=151`. Those left out are chosen for the least
             error.
 
@@ -62,6 +78,8 @@ class Survey(Generic[ResultT]):
         spread: bool = ...,
         every: str | None = ...,
         remember: bool = ...,
+        descriptions: str | Mapping[str, str] | None = ...,
+        units: str | Mapping[str, str] | None = ...,
         **parameters: float | None,
     ) -> None: ...
 
@@ -78,6 +96,8 @@ class Survey(Generic[ResultT]):
         spread: bool = ...,
         every: str | None = ...,
         remember: bool = ...,
+        descriptions: str | Mapping[str, str] | None = ...,
+        units: str | Mapping[str, str] | None = ...,
         **parameters: float | None,
     ) -> None: ...
 
@@ -93,6 +113,8 @@ class Survey(Generic[ResultT]):
         spread: bool = False,
         every: str | None = None,
         remember: bool = False,
+        descriptions: str | Mapping[str, str] | None = None,
+        units: str | Mapping[str, str] | None = None,
         **parameters: Any,
     ) -> None:
         epsilon = check_epsilon(epsilon)
@@ -100,6 +122,7 @@ class Survey(Generic[ResultT]):
             mechanism, _given(parameters, mechanism), public_coin, flag("spread", spread)
         )
         self._bind(kind_for(domain).create(domain, other, epsilon, settings), name, every, remember)
+        self._notes = notes_of(self.domain.question_names, descriptions, units)
 
     def _bind(self, question: Question, name: object, every: object, remember: object) -> None:
         self._every = None if every is None else check_period("every", every)
@@ -150,6 +173,11 @@ class Survey(Generic[ResultT]):
         return self._remember
 
     @property
+    def notes(self) -> Mapping[str, Note]:
+        """The `description` and `unit` of each question that has either. A lone one's name is ""."""
+        return dict(self._notes)
+
+    @property
     def k(self) -> int:
         """The number of items. For strings, that of the hash buckets."""
         return self.mechanism.k
@@ -195,13 +223,16 @@ class Survey(Generic[ResultT]):
             "domain": self.domain.describe(),
         }
 
-    def to_json(self) -> str:
+    def to_json(self, *, notes: bool = True) -> str:
         """The survey file, which devices and servers load.
+
+        Args:
+            notes: With False, leave out descriptions and units, as a collector does for devices.
 
         >>> Survey(3, epsilon=1).to_json().splitlines()[1]
         '  "format": "hushcount-survey",'
         """
-        return survey_file(self).decode()
+        return survey_file(self, flag("notes", notes)).decode()
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Survey":
@@ -217,7 +248,8 @@ class Survey(Generic[ResultT]):
         >>> Survey.from_json(survey.to_json()) == survey
         True
         """
-        content = _parse(text)
+        whole = _parse(text)
+        content = check_outline(without_notes(whole))
         epsilon = check_epsilon(content.get("epsilon"))
         kind = kind_named(content["domain"].get("type"))
         question = kind.restore(content["domain"], content["mechanism"], epsilon)
@@ -225,7 +257,11 @@ class Survey(Generic[ResultT]):
         survey._bind(
             question, content.get("name"), content.get("every"), content.get("remember", False)
         )
+        if "notes" in content:  # older clients would take them for a part of the id
+            version = f"{content['version']}{WITH_NOTES}"
+            raise HushcountError(f"a survey file with notes must have the version {quote(version)}")
         _check_same(content, survey._describe())
+        survey._notes = restore_notes(question.question_names, whole.get("notes", {}))
         return survey
 
     def __eq__(self, other: object) -> bool:
@@ -239,10 +275,22 @@ class Survey(Generic[ResultT]):
         return f"<Survey {name}k={self.k}, epsilon={self.epsilon:g}, {self.mechanism}>"
 
 
-def survey_file(survey: Survey) -> bytes:
+def with_notes(survey: Survey, described: object) -> Survey:
+    """The same survey with other notes, which are given as its file has them."""
+    noted = copy(survey)
+    noted._notes = restore_notes(survey.domain.question_names, described)
+    return noted
+
+
+def survey_file(survey: Survey, notes: bool = True) -> bytes:
     """The survey's JSON, one field a line."""
+    content = survey._describe()
+    if notes and survey.notes:
+        # A client that knows no notes would hash them into the id. This makes it refuse the file.
+        content["version"] = f"{content['version']}{WITH_NOTES}"
+        content["notes"] = describe_notes(survey.notes)
     pieces = [b"{\n"]
-    for key, value in survey._describe().items():
+    for key, value in content.items():
         pieces.append(f'  "{key}": '.encode())
         pieces.extend(jsontext.dump(value))
         pieces.append(b",\n")
@@ -276,12 +324,11 @@ def _checked_name(name: object) -> str | None:
     return str(name)
 
 
-def _parse(text: str | bytes) -> dict[str, Any]:
+def _parse(text: str | bytes) -> Any:
     try:
-        content = jsontext.load(text)
+        return jsontext.load(text)
     except (ValueError, TypeError, RecursionError) as error:
         raise HushcountError(f"the survey is not valid JSON: {error}") from None
-    return check_outline(content)
 
 
 def _check_same(found: dict[str, Any], meant: dict[str, Any]) -> None:

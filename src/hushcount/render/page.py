@@ -13,9 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from hushcount.base.notes import ALONE, Note, Notes
 from hushcount.base.text import printable
 from hushcount.render.drawings import Curve, HeatMap, MeanMark, Panels, drawing_of, largest_rows
-from hushcount.render.wording import caption, column_names, shortened
+from hushcount.render.wording import caption, column_names, explanations, shortened, with_unit
+from hushcount.results.estimate import NUMBER
 from hushcount.results.operations import rows_of, subject_of, summary_of
 from hushcount.results.result import Result
 from hushcount.results.rows import RowResult, Rows
@@ -55,14 +57,18 @@ def _guarantee(result: Result) -> str:
     )
 
 
-def page_data(result: Result, rows: int = MOST_ROWS, level: float = 0.95) -> dict[str, Any]:
+def page_data(
+    result: Result, rows: int = MOST_ROWS, level: float = 0.95, notes: Notes | None = None
+) -> dict[str, Any]:
     """What the page's script draws: the result's sections, and words about them."""
+    if notes is None:
+        notes = result.survey.notes
     return {
         "title": printable(result.survey.name or "Estimates"),
         "caption": caption(result),
         "guarantee": _guarantee(result),
         "survey": f"Survey {result.survey.id}, {result.survey.mechanism}.",
-        "sections": _sections(result, rows, level),
+        "sections": _sections(result, rows, level, notes),
     }
 
 
@@ -91,26 +97,34 @@ def page(result: Result, level: float) -> str:
     return document("show(" + data.replace("<", "\\u003c") + ");")
 
 
-def _sections(result: Result, most: int, level: float) -> list[Section]:
+def _sections(result: Result, most: int, level: float, notes: Notes) -> list[Section]:
     """With tables of at most `most` rows."""
     drawing = drawing_of(result)
     if isinstance(drawing, Panels):
         each = max(most // len(drawing.parts), min(most, _FEWEST_ROWS))
-        return [section for part in drawing.parts for section in _sections(part, each, level)]
+        return [
+            section for part in drawing.parts for section in _sections(part, each, level, notes)
+        ]
 
-    remarks = list(map(printable, result.remarks))
+    subject = subject_of(result)
+    words = {
+        "notes": explanations(notes, subject.questions),
+        "remarks": list(map(printable, result.remarks)),
+    }
+    note = notes.get(subject.questions[0] if subject.questions else ALONE)
     if isinstance(drawing, MeanMark):
-        return [{"title": "Mean", "chart": _mean_chart(result, level), "remarks": remarks}]
+        title = printable(subject.topic or "Mean")
+        return [{"title": title, "chart": _mean_chart(result, level, note), **words}]
     if isinstance(drawing, Curve):
-        chart = _curve_chart(drawing, level)
+        chart = _curve_chart(drawing, level, note)
     elif isinstance(drawing, HeatMap):
         chart = _heat_chart(drawing)
     else:
         chart = _bar_chart(drawing.result, level)
     unit = rows_of(drawing.result).unit
-    title = printable(subject_of(result).topic or f"{unit.column.capitalize()}s")
+    title = printable(subject.topic or f"{unit.column.capitalize()}s")
     table = _table(drawing.result, most, level)
-    return [{"title": title, "chart": chart, "remarks": remarks, "table": table}]
+    return [{"title": title, "chart": chart, "table": table, **words}]
 
 
 def _table(result: RowResult, most: int, level: float) -> dict[str, Any]:
@@ -127,21 +141,26 @@ def _table(result: RowResult, most: int, level: float) -> dict[str, Any]:
     }
 
 
-def _summary(result: Result, level: float) -> list[tuple[str, str]]:
-    return [(name, estimate.phrase(level)) for name, estimate in summary_of(result).items()]
+def _summary(result: Result, level: float, note: Note | None) -> list[tuple[str, str]]:
+    """Means and quantiles are in the question's unit. Shares and counts of users are not."""
+    lines = []
+    for name, estimate in summary_of(result).items():
+        is_value = estimate.unit.column == NUMBER.column
+        lines.append((with_unit(name, note) if is_value else name, estimate.phrase(level)))
+    return lines
 
 
-def _mean_chart(result: Result, level: float) -> dict[str, Any]:
+def _mean_chart(result: Result, level: float, note: Note | None) -> dict[str, Any]:
     key = f"Intervals are at {100 * level:g}%."
-    return {"kind": "summary", "summary": _summary(result, level), "key": key}
+    return {"kind": "summary", "summary": _summary(result, level, note), "key": key}
 
 
-def _curve_chart(curve: Curve, level: float) -> dict[str, Any]:
+def _curve_chart(curve: Curve, level: float, note: Note | None) -> dict[str, Any]:
     key = (
         "Bars are the share of users in each range; noise can make one negative. The curve is the "
         f"share below each value, with its {100 * level:g}% band."
     )
-    summary = _summary(curve.result, level)
+    summary = _summary(curve.result, level, note)
     return {"kind": "curve", **asdict(curve.points(level)), "key": key, "summary": summary}
 
 

@@ -12,7 +12,7 @@ from textwrap import fill
 
 from hushcount.base.text import for_stream, plus_minus, printable, spelled_out
 from hushcount.render.drawings import Curve, MeanMark, Panels, drawing_of
-from hushcount.render.wording import caption, column_names, shortened
+from hushcount.render.wording import caption, column_names, explanations, shortened
 from hushcount.results.distribution import OfNumber
 from hushcount.results.operations import rows_of, subject_of, summary_of
 from hushcount.results.result import Result
@@ -89,9 +89,11 @@ def result_text(result: Result, most: int = 20, level: float = 0.95) -> str:
 def _framed(result: Result, body: str, footer: str) -> str:
     """With its question above, and the footer and its remarks below."""
     lines = []
-    topic = subject_of(result).topic
-    if topic is not None:
-        lines.append(_plain(topic))
+    subject = subject_of(result)
+    if subject.topic is not None:
+        lines.append(_plain(subject.topic))
+    for line in explanations(result.survey.notes, subject.questions):
+        lines.append(fill(for_stream(line), 100))
     lines += [body, f"({spelled_out(footer)})"]
     lines += [fill(_plain(remark), 100) for remark in result.remarks]
     return "\n".join(lines)
@@ -152,7 +154,8 @@ def _rows_html(result: RowResult) -> str:
 
     head = line("th", column_names(rows_of(result)))
     body = "".join(line("td", row) for row in _cells(result, 20, 0.95, 80))
-    notes = [_footer(result, 20), *result.remarks]
+    explained = explanations(result.survey.notes, subject_of(result).questions)
+    notes = [*explained, _footer(result, 20), *result.remarks]
     below = "".join(f"<p>{escape(printable(note))}</p>" for note in notes)
     return (
         f"<div {_NO_MATHS}><table><thead>{head}</thead><tbody>{body}</tbody></table>{below}</div>"

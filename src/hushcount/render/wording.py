@@ -1,8 +1,11 @@
 """The words that every medium shares: captions, headings, and labels shortened to stay distinct."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from os.path import commonprefix
 
+from hushcount.base.notes import ALONE, Note, Notes
+from hushcount.base.text import printable
 from hushcount.results.change import Change
 from hushcount.results.result import Result
 from hushcount.results.rows import ERRORS, Rows
@@ -34,6 +37,31 @@ def _source(result: Result) -> str:
 def _reports(result: Result) -> str:
     noun = "report" if result.n == 1 else "reports"
     return f"{result.n:,} {noun} at ε = {result.survey.epsilon:g}"
+
+
+def explanations(notes: Notes, questions: Sequence[str]) -> list[str]:
+    """A line for each of these questions that has a note. With no names, for a survey's only one."""
+    lines = []
+    for name in questions or [ALONE]:
+        note = notes.get(name)
+        if note is None:
+            continue
+        words = [name] if len(questions) > 1 else []
+        if note.description:
+            words.append(note.description)
+        line = ": ".join(words)
+        if note.unit:
+            line = f"{line} (unit: {note.unit})" if line else f"Unit: {note.unit}"
+        lines.append(_one_line(line))
+    return lines
+
+
+def with_unit(name: str, note: Note | None) -> str:
+    return f"{name} ({_one_line(note.unit)})" if note and note.unit else name
+
+
+def _one_line(text: str) -> str:
+    return printable(" ".join(text.split()))
 
 
 def column_names(rows: Rows) -> list[str]:

@@ -137,11 +137,11 @@ class Store(ABC, Generic[Tables]):
         self.database.scrub()
 
     def register(self, survey: Survey, first_round: int) -> bool:
-        """Serve a survey, even one that was retired. Whether anything changed."""
+        """Serve a survey, even one that was retired, with these notes. Whether it was not served."""
         before = self.served.get(survey.id)
         with self._changing(survey):
             self.tables.reinstate(survey)
-            self._add_survey(before.survey if before else survey, first_round)
+            self._add_survey(survey, first_round)
         return before is None or before.retired
 
     def retire(self, survey: Survey) -> None:

@@ -18,16 +18,17 @@ function fillTable(parts, { head, rows, faint, items }) {
 function partsOf(index) {
   const sections = byId("sections");
   if (index === sections.children.length) sections.append(byId("section").content.cloneNode(true));
-  const names = ["heading", "chart", "key", "remarks", "figures", "search", "extent", "head", "rows"];
+  const names = ["heading", "notes", "chart", "key", "remarks", "figures", "search", "extent", "head", "rows"];
   const parts = Object.fromEntries(names.map((name) => [name, sections.children[index].querySelector(`.${name}`)]));
   for (const name of names) parts[name].id = index ? `${name}-${index}` : name;
   return parts;
 }
 
-function drawSection({ title, chart, remarks, table }, index, all) {
+function drawSection({ title, notes = [], chart, remarks, table }, index, all) {
   const isNew = index === byId("sections").children.length;
   const parts = partsOf(index);
   parts.heading.textContent = title;
+  parts.notes.replaceChildren(...notes.map((note) => Object.assign(element("p", "", note), { dir: "auto" })));
   parts.chart.replaceChildren(CHARTS[chart.kind](chart));
   parts.key.textContent = chart.key;
   parts.remarks.replaceChildren(...remarks.map((remark) => element("p", "", remark)));

@@ -15,9 +15,10 @@ from hushcount.base.text import printable
 from hushcount.questions.questionnaire.focus import Focus
 from hushcount.questions.trends import ClearChange
 from hushcount.render.page import Section, asset, document, page_data
-from hushcount.render.wording import shortened
+from hushcount.render.wording import explanations, shortened
 from hushcount.server.collector.history import (
     Period,
+    Portion,
     RoundHistory,
     RoundRange,
     addable,
@@ -65,7 +66,7 @@ def routers(
 
         def work() -> dict[str, Any]:
             portion = history.one_round(served, round)
-            return page_data(history.result(portion, tuple(values), _ROWS, Focus()))
+            return _page_of(history, portion, values)
 
         return await drawn(work)
 
@@ -84,11 +85,18 @@ def routers(
             wanted = Wanted(focus, tuple(values))
             series = trends.series(served, history.periods(served, asked), wanted)
             title = f"{focus.questions[0]} over time" if focus.questions else "Over time"
-            return _trend_section(title, series, served.survey.every is not None)
+            section = _trend_section(title, series, served.survey.every is not None)
+            return section | {"notes": explanations(served.survey.notes, focus.questions)}
 
         return await drawn(work)
 
     return [public, routes]
+
+
+def _page_of(history: RoundHistory, portion: Portion, values: list[str]) -> dict[str, Any]:
+    """The result may be a cached one, whose survey has earlier notes."""
+    result = history.result(portion, tuple(values), _ROWS, Focus())
+    return page_data(result, notes=portion.served.survey.notes)
 
 
 def _titled(periods: list[Period]) -> str:
@@ -105,7 +113,7 @@ def _range_data(
     if not portion.n:
         portion = largest(shown)
     candidates = values if served.survey.domain.needs_values else []
-    data = page_data(history.result(portion, tuple(candidates), _ROWS, Focus()))
+    data = _page_of(history, portion, candidates)
     covered = _titled([period for period in shown if portion_of(portion.served, [period]).rounds])
     for section in data["sections"]:
         section["title"] += f", {covered}"

@@ -8,6 +8,7 @@ from fastapi.security import HTTPBearer
 from pydantic import BaseModel, ConfigDict
 
 from hushcount.base.errors import HushcountError
+from hushcount.base.notes import describe_notes
 from hushcount.server.calendar import date_and_time
 from hushcount.server.http.problems import ProblemError, documented, problem_for
 from hushcount.server.http.service import ASKER, Service
@@ -40,6 +41,7 @@ class SurveyEntry(BaseModel):
     every: str | None
     remember: bool
     retired: bool
+    notes: dict[str, dict[str, str]]
 
 
 class StoredRound(BaseModel):
@@ -88,6 +90,7 @@ def router(service: Service[Any]) -> APIRouter:
             every=survey.every,
             remember=survey.remember,
             retired=served.retired,
+            notes=describe_notes(survey.notes),
         )
 
     @routes.get("/v1/surveys")
@@ -102,7 +105,10 @@ def router(service: Service[Any]) -> APIRouter:
         openapi_extra=_SURVEY_BODY,
     )
     async def add_survey(request: Request, response: Response) -> SurveyEntry:
-        """Serve a survey file, or a retired survey again. 200 if it is served already."""
+        """Serve a survey file, or a retired survey again. 200 if it is served already.
+
+        The file's descriptions and units replace those that the server has for its id.
+        """
         try:
             async with received(service, request, MAX_SURVEY_BYTES) as body:
                 survey, first_round = await asyncio.to_thread(_checked, bytes(body), store)

@@ -107,7 +107,8 @@ def _public(service: Service[Any]) -> APIRouter:
 
 
 def _plain_and_zipped(survey: Survey) -> tuple[bytes, bytes]:
-    text = survey_file(survey)
+    """Without notes: devices have no use for them, and may cache the file for good."""
+    text = survey_file(survey, notes=False)
     return text, gzip.compress(text, 6, mtime=0)
 
 

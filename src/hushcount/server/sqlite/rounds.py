@@ -5,14 +5,16 @@ Dropping a table wipes its pages, whereas deleting some rows of a shared one can
 in the pages that stay.
 """
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from hushcount.base.errors import HushcountError
+from hushcount.base.errors import HushcountError, warn
+from hushcount.base.notes import describe_notes
 from hushcount.server.sqlite import hashset
 from hushcount.server.sqlite.database import Connection, Database, Schema
-from hushcount.survey import Survey
+from hushcount.survey import Survey, with_notes
 
 DEFINITIONS = "CREATE TABLE definitions (survey INTEGER PRIMARY KEY, json TEXT NOT NULL)"
 ROUND_COLUMNS = ("slot INTEGER", "closed INTEGER NOT NULL DEFAULT 0")
@@ -75,13 +77,32 @@ class RoundTables:
     # Surveys
 
     def add_survey(self, survey: Survey, first_round: int) -> None:
-        """Store a survey, unless it is there."""
+        """Store a survey, unless it is there. Its notes replace any that are stored."""
         insert = "INSERT OR IGNORE INTO surveys (id, round) VALUES (?, ?)"
         self._db.execute(insert, [survey.id, first_round])
-        definition = [self.look_up(survey).number, survey.to_json()]
+        definition = [self.look_up(survey).number, survey.to_json(notes=False)]
         query = "SELECT 1 FROM definitions WHERE survey = ? AND json = ?"
         if not self._db.execute(query, definition).fetchone():
             self._db.execute("INSERT OR REPLACE INTO definitions VALUES (?, ?)", definition)
+        self._save_notes(survey)
+
+    def _save_notes(self, survey: Survey) -> None:
+        """As a setting, so that a server that knows no notes can still read the definition."""
+        name = f"notes {survey.id}"
+        if survey.notes:
+            text = json.dumps(describe_notes(survey.notes)).encode()
+            self._db.execute("INSERT OR REPLACE INTO settings VALUES (?, ?)", [name, text])
+        else:
+            self._db.execute("DELETE FROM settings WHERE name = ?", [name])
+
+    def _with_saved_notes(self, survey: Survey) -> Survey:
+        query = "SELECT value FROM settings WHERE name = ?"
+        row = self._db.execute(query, [f"notes {survey.id}"]).fetchone()
+        try:
+            return survey if row is None else with_notes(survey, json.loads(row[0]))
+        except (ValueError, HushcountError):
+            warn(f"the stored descriptions of survey {survey.id} are damaged; add its file again")
+            return survey
 
     def look_up(self, survey: Survey) -> Served:
         query = "SELECT number, round, retired FROM surveys WHERE id = ?"
@@ -100,7 +121,7 @@ class RoundTables:
         survey = Survey.from_json(row[0])
         if survey.id != survey_id:
             raise HushcountError("the database's copy of that survey is damaged, so serve it once")
-        return survey
+        return self._with_saved_notes(survey)
 
     def retire(self, served: Served) -> None:
         update = "UPDATE surveys SET retired = 1, round = round + 1 WHERE number = ?"

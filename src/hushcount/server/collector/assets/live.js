@@ -83,7 +83,7 @@ async function update(isCurrent) {
 
   const path = `v1/surveys/${chosen.id}/page`;
   const request = `${path}?${query(["span", byId("span").value])}`;
-  const rounds = JSON.stringify([chosen.round, lists]);
+  const rounds = JSON.stringify([chosen.round, lists, versions.map(({ notes }) => notes)]);
   if (request === drawn.request && rounds === drawn.rounds) return;
   const isNew = request !== drawn.request;
   if (isNew) byId("status").textContent = "Working…";
