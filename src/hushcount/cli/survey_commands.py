@@ -1,8 +1,9 @@
-"""`hushcount init`, `plan` and `audit`, and the flags that say what a survey asks."""
+"""`hushcount init`, `plan` and `audit`."""
 
 import json
 import re
-from dataclasses import asdict, dataclass
+import shlex
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,119 +16,52 @@ from hushcount.base.text import spelled_out
 from hushcount.cli.common import (
     AsJson,
     Delta,
-    Epsilon,
     SurveyPath,
     check_output,
     finish,
     load_survey,
-    note,
     progress,
     warn,
 )
-from hushcount.cli.reading import FlagValues, as_flag, open_reader, reads_a_file, tell_notes
+from hushcount.cli.question_flags import Asked, question_flags
+from hushcount.cli.reading import FlagValues, open_reader, reads_a_file, tell_notes
 from hushcount.cli.signature import Argument, Flag, gathering
 from hushcount.mechanisms.catalogue import ALIASES, MECHANISMS, known_options
 from hushcount.planning import plan as planning
 from hushcount.privacy import audit as auditor
 from hushcount.privacy.shuffle import caveat, central_epsilon
-from hushcount.questions.numbers.mean import Mean
-from hushcount.questions.numbers.question import Numbers
 from hushcount.questions.questionnaire.arguments import Questions, with_other
-from hushcount.questions.several.question import Several
-from hushcount.questions.strings.question import Strings
 from hushcount.render.terminal import rounded_up
 from hushcount.storage import save_survey
 from hushcount.survey import Survey, survey_file
 
-Ends = tuple[float, float] | None
-
-
-def _question_flags(
-    strings: Annotated[bool, Flag("--strings", help="Count any strings, with no list.")] = False,
-    discover_bytes: Annotated[
-        int | None, Flag(help="With --strings: allow discovery, up to this length.")
-    ] = None,
-    numbers: Annotated[Ends, Flag(help="Ask for a number: LOW HIGH.")] = None,
-    bins: Annotated[int | None, Flag(help="With --numbers. Default: 256.")] = None,
-    log: Annotated[bool, Flag("--log", help="With --numbers: bins of equal ratio.")] = False,
-    edges: Annotated[str | None, Flag(help="Ask for a number, in these bins: 0,18,65,120.")] = None,
-    mean: Annotated[Ends, Flag(help="Ask for a mean alone: LOW HIGH.")] = None,
-    several: Annotated[int | None, Flag(help="Take up to this many labels a user.")] = None,
-    questions: Annotated[Path | None, Flag(help="A TOML or JSON file of questions.")] = None,
-) -> None:
-    """Only its signature is used."""
-
-
-@dataclass(frozen=True)
-class Asked:
-    strings: bool
-    discover_bytes: int | None
-    numbers: Ends
-    bins: int | None
-    log: bool
-    edges: str | None
-    mean: Ends
-    several: int | None
-    questions: Path | None
-
-    def check(self, lists: list[object], choices: str) -> None:
-        """`lists` holds what the command was given for each of its ways to list items, or None."""
-        listed = [each for each in lists if each is not None]
-        others = (self.numbers, self.edges, self.mean, self.questions)
-        asked = listed + [each for each in others if each is not None]
-        if self.strings or self.discover_bytes is not None:
-            asked.append("strings")
-        if len(asked) != 1:
-            raise HushcountError(
-                f"give either {choices}, or one of --numbers, --edges, --mean and --questions"
-            )
-        if (self.bins is not None or self.log) and self.numbers is None:
-            raise HushcountError("--bins and --log go with --numbers LOW HIGH")
-        if self.several is not None and not listed:
-            raise HushcountError("--several goes with a file of labels, or with --size")
-
-    def of_labels(self, labels: object) -> object:
-        return labels if self.several is None else Several(labels, self.several)
-
-    def question(self) -> tuple[object, bool]:
-        """One that is no list of labels; and whether its file asks for `other`."""
-        if self.questions is not None:
-            from hushcount.ingest.question_files import read_questions
-
-            return read_questions(self.questions, note, as_flag)
-        if self.numbers is not None:
-            bins = Numbers.bins if self.bins is None else self.bins
-            return Numbers(*self.numbers, bins=bins, log=self.log), False
-        if self.edges is not None:
-            return Numbers(edges=_parse_edges(self.edges)), False
-        if self.mean is not None:
-            return Mean(*self.mean), False
-        return Strings(self.discover_bytes), False
-
-    def planned(self) -> object:
-        """The question, with a label more in each list if its file asks for `other`."""
-        question, asks_for_other = self.question()
-        if asks_for_other:
-            assert isinstance(question, Questions)  # only their file can ask for it
-            return with_other(question)
-        return question
-
-
-def _parse_edges(text: str) -> tuple[float, ...]:
-    try:
-        return tuple(map(float, text.split(",")))
-    except ValueError:
-        raise HushcountError(f"--edges takes numbers between commas, not {quote(text)}") from None
-
-
+Every = Annotated[str | None, Flag(help="A round each hour, day, week or month.")]
+Remember = Annotated[
+    bool | None,
+    Flag("--remember/--no-remember", help="Devices repeat their report for an unchanged answer."),
+]
 _NAMES = ", ".join([*MECHANISMS, *ALIASES])
 
 
+def _holds_questions(path: Path) -> bool:
+    from hushcount.ingest.question_files import holds_questions
+
+    return holds_questions(path)
+
+
+def _overriding(from_file: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    return from_file | {name: value for name, value in flags.items() if value is not None}
+
+
 @reads_a_file
-@gathering(_question_flags, "asking")
+@gathering(question_flags, "asking")
 def init(
-    epsilon: Epsilon,
-    labels: Annotated[Path | None, Argument(help="A file of labels; - is stdin.")] = None,
+    epsilon: Annotated[
+        float | None, Flag("--epsilon", "-e", help="The privacy loss ε, 0.01 to 20.")
+    ] = None,
+    labels: Annotated[
+        Path | None, Argument(help="A file of labels, or one of questions; - is stdin.")
+    ] = None,
     output: Annotated[Path | None, Flag("--output", "-o", help="Default: stdout.")] = None,
     size: Annotated[float | None, Flag(help="Count the items 0 … size-1 instead.")] = None,
     mechanism: Annotated[
@@ -137,15 +71,15 @@ def init(
         ),
     ] = "auto",
     name: Annotated[str | None, Flag(help="A name, which is part of the id.")] = None,
-    other: Annotated[bool, Flag("--other", help="Add an item for unlisted values.")] = False,
+    other: Annotated[
+        bool | None, Flag("--other/--no-other", help="Add an item for unlisted values.")
+    ] = None,
     unique: Annotated[bool, Flag(help="Drop repeated labels, and sort the rest.")] = False,
     spread: Annotated[
         bool, Flag("--spread", help="Make totals of neighbouring items more accurate.")
     ] = False,
-    every: Annotated[str | None, Flag(help="A round each hour, day, week or month.")] = None,
-    remember: Annotated[
-        bool, Flag("--remember", help="Devices repeat their report for an unchanged answer.")
-    ] = False,
+    every: Every = None,
+    remember: Remember = None,
     q: Annotated[int | None, Flag(help="The size of the field.")] = None,
     t: Annotated[int | None, Flag(help="The length of its vectors.")] = None,
     h: Annotated[int | None, Flag(help="The number of blocks.")] = None,
@@ -161,8 +95,8 @@ def init(
     reading: FlagValues,
     asking: FlagValues,
 ) -> None:
-    """Make a survey file."""
-    if labels is not None and labels.suffix.lower() == ".toml" and not asking["questions"]:
+    """Make a survey file. A flag overrides what a file of questions says."""
+    if labels is not None and not asking["questions"] and _holds_questions(labels):
         labels, asking = None, asking | {"questions": labels}
     asked = Asked(**asking)
     asked.check([labels, size], "a file of labels, or --size, or --strings")
@@ -170,6 +104,7 @@ def init(
         raise HushcountError("--unique goes with a file of labels")
     check_output(output, [labels, asked.questions])
     options: dict[str, Any] = {
+        "epsilon": epsilon,
         "mechanism": mechanism,
         "name": name,
         "other": other,
@@ -189,11 +124,16 @@ def init(
                 f"--parameter takes one of the mechanism's own, such as q=5, not {quote(setting)}"
             )
         options[key] = int(number)
-    if size is not None:
-        survey = Survey(asked.of_labels(size), epsilon, **options)
-    elif labels is None:
-        question, asks_for_other = asked.question()
-        survey = Survey(question, epsilon, **options | {"other": other or asks_for_other})
+    question: object = asked.of_labels(size) if size is not None else None
+    from_file: dict[str, Any] = {}
+    if size is None and labels is None:
+        question, from_file = asked.question()
+    options = _overriding(from_file, options)
+    if "epsilon" not in options:
+        where = ", or a line such as `epsilon = 2` at the top of the file" if from_file else ""
+        raise click.UsageError(f"Missing option '--epsilon' / '-e'{where}.")
+    if labels is None:
+        survey = Survey(question, **options)
     else:
         reader = open_reader(labels, reading)
         batch = reader.labels(unique)
@@ -204,7 +144,7 @@ def init(
                 "label shows that someone holds it. Prefer a public list with --other, or --strings"
             )
         with batch.placing_errors():
-            survey = Survey(asked.of_labels(batch.values), epsilon, **options)
+            survey = Survey(asked.of_labels(batch.values), **options)
     if output is None:
         click.echo(in_ascii(survey_file(survey)), nl=False)  # a shell may recode what it redirects
         return
@@ -219,7 +159,7 @@ def init(
     finish(
         as_json,
         facts | {"report_bits": chosen.report_bits, "counters": chosen.counters},
-        f"{output}: {counted}, ε = {epsilon:g}, {chosen}, {chosen.report_bits:,} bits a report",
+        f"{output}: {counted}, ε = {survey.epsilon:g}, {chosen}, {chosen.report_bits:,} bits a report",
     )
 
 
@@ -233,22 +173,25 @@ def _parse_size(text: str) -> float:
     return float(number) * base**power
 
 
-def _parse_share(text: str) -> float:
+def _parse_share(flag: str, text: str) -> float:
     try:
         if text.endswith("%"):
             return float(text.removesuffix("%")) / 100
         return float(text)
     except ValueError:
         raise HushcountError(
-            f"--error takes a share such as 0.001 or 0.1%, not {quote(text)}"
+            f"{flag} takes a share such as 0.001 or 0.1%, not {quote(text)}"
         ) from None
 
 
-@gathering(_question_flags, "asking")
+@gathering(question_flags, "asking")
 def plan(
+    file: Annotated[Path | None, Argument(help="A TOML or JSON file of questions.")] = None,
     size: Annotated[float | None, Flag(help="The number of items.")] = None,
     epsilon: Annotated[float | None, Flag("--epsilon", "-e", help="The local ε.")] = None,
-    users: Annotated[float | None, Flag(help="The number of users.")] = None,
+    users: Annotated[
+        float | None, Flag(help="The number of users; with a schedule, a round.")
+    ] = None,
     error: Annotated[
         str | None, Flag(help="The wanted standard error, as a share of the users: 0.1%.")
     ] = None,
@@ -261,25 +204,70 @@ def plan(
     delta: Delta = 1e-6,
     max_bits: Annotated[int | None, Flag(help="The longest report.")] = None,
     max_memory: Annotated[str | None, Flag(help="The largest tally: 500MB.")] = None,
+    missing: Annotated[
+        str, Flag(help="The share of the users who give no number, for a mean's error: 20%.")
+    ] = "0",
+    every: Every = None,
+    remember: Remember = None,
     as_json: AsJson = False,
     *,
     asking: dict[str, Any],
 ) -> None:
-    """Choose a mechanism, an ε or a number of users."""
+    """Choose a mechanism, an ε or a number of users. A flag overrides what a file says."""
+    if file is not None:
+        if asking["questions"]:
+            raise HushcountError("give the file of questions once")
+        if file.suffix.lower() not in (".toml", ".json"):
+            raise HushcountError(
+                f"{file} is no .toml or .json file of questions; for a list of labels, give --size"
+            )
+        asking = asking | {"questions": file}
     asked = Asked(**asking)
     asked.check([size], "--size or --strings")
+    question, from_file = asked.question() if size is None else (asked.of_labels(size), {})
+    if from_file.get("other"):
+        assert isinstance(question, Questions)  # only their file can ask for it
+        question = with_other(question)
+    settings = _overriding(from_file, {"epsilon": epsilon, "every": every, "remember": remember})
+    solves_for_epsilon = users is not None and (error, shuffled_epsilon) != (None, None)
     result = planning.plan(
-        asked.planned() if size is None else asked.of_labels(size),
-        epsilon,
+        question,
+        epsilon if solves_for_epsilon else settings.get("epsilon"),
         users,
-        error=None if error is None else _parse_share(error),
+        error=None if error is None else _parse_share("--error", error),
         error_of=error_of,
         shuffled_epsilon=shuffled_epsilon,
         delta=delta,
         max_bits=max_bits,
         max_memory=None if max_memory is None else _parse_size(max_memory),
+        missing=_parse_share("--missing", missing),
+        every=settings.get("every"),
+        remember=settings.get("remember", False),
+        units=settings.get("units"),
     )
-    print(json.dumps(result.to_dict()) if as_json else result)
+    if asked.questions is None:
+        command = planning.recommendation(result)
+    else:
+        command = _init_command(asked.questions, from_file, result)
+    if as_json:
+        print(json.dumps(result.to_dict() | {"command": command}))
+    else:
+        print(planning.plan_text(result, command))
+
+
+def _init_command(path: Path, from_file: dict[str, Any], planned: planning.Plan) -> str:
+    """With a flag wherever the plan differs from the file."""
+    words = ["hushcount", "init", str(path)]
+    if path.suffix.lower() != ".toml" or str(path).startswith("-"):
+        words[2:] = ["--questions", str(path)]
+    if planned.epsilon != from_file.get("epsilon"):
+        words += ["--epsilon", repr(planned.epsilon).removesuffix(".0")]
+    if planned.every and planned.every != from_file.get("every"):
+        words += ["--every", planned.every]
+    if planned.remember != from_file.get("remember", False):
+        words.append("--remember" if planned.remember else "--no-remember")
+    is_taken = path.resolve() == Path("survey.json").resolve()
+    return shlex.join([*words, "-o", "survey-made.json" if is_taken else "survey.json"])
 
 
 def audit(

@@ -1,22 +1,36 @@
 """Plans a survey: what each mechanism would give, and the ε or the users that a goal needs."""
 
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
 from functools import cache
 from math import ceil, sqrt
 from typing import Any
 
-from hushcount.base.errors import HushcountError, check_integer, positive, probability, quote, real
+from hushcount.base.errors import (
+    HushcountError,
+    check_integer,
+    flag,
+    positive,
+    probability,
+    quote,
+    real,
+)
 from hushcount.base.limits import MAX_EPSILON, MAX_REPORTS, MIN_EPSILON, check_epsilon
-from hushcount.base.text import spelled_out
+from hushcount.base.notes import notes_of
+from hushcount.base.text import for_stream, spelled_out
+from hushcount.device.schedule import check_period
 from hushcount.mechanisms.catalogue import MECHANISMS
 from hushcount.mechanisms.channel import Channel
+from hushcount.planning import metrics as figures
+from hushcount.planning.metrics import MetricError
 from hushcount.privacy.shuffle import CAVEAT, central_epsilon, shuffled_delta
+from hushcount.questions.grids.forecasts import Forecast
 from hushcount.questions.kinds import kind_for
 from hushcount.questions.question import Caps, Planner
 from hushcount.render import terminal
 
 _STEPS = 1000  # ε is solved to three decimals
+_LONGEST_CALL = 400  # characters of a question that is written out in a recommendation
 _AIMS = ("average", "rare", "common")
 
 
@@ -26,15 +40,15 @@ def _as_flags(**arguments: object) -> str:
     for name, value in arguments.items():
         if value is None or value is False:
             continue
-        flag = "--" + name.replace("_", "-")
+        option = "--" + name.replace("_", "-")
         if value is True:
-            words.append(flag)
+            words.append(option)
         elif isinstance(value, tuple):
-            words.append(" ".join([flag, *map(str, value)]))
+            words.append(" ".join([option, *map(str, value)]))
         elif isinstance(value, list):  # joined to its flag, since it may start with a minus
-            words.append(f"{flag}={','.join(map(str, value))}")
+            words.append(f"{option}={','.join(map(str, value))}")
         else:
-            words.append(f"{flag} {value}")
+            words.append(f"{option} {value}")
     return " ".join(words)
 
 
@@ -89,6 +103,11 @@ class Plan:
         shuffled_epsilon: The ε behind a trusted shuffler. None with public coins.
         delta: The δ of that guarantee.
         errors: (a figure, its standard error in words), where results are not just counts.
+        metrics: Those errors as numbers, for a round, a day and a week.
+        missing: The share of the users who are taken to give no number.
+        every: The length of a round, if there is a schedule.
+        remember: Whether devices repeat their reports.
+        epsilon_a_year: The most that a device spends in 365 days, if there is a schedule.
 
     >>> found = plan(3, epsilon=2, users=10_000)
     >>> found.recommended in found.options
@@ -103,6 +122,11 @@ class Plan:
     shuffled_epsilon: float | None
     delta: float
     errors: list[tuple[str, str]] | None = None
+    metrics: list[MetricError] = field(default_factory=list)
+    missing: float = 0.0
+    every: str | None = None
+    remember: bool = False
+    epsilon_a_year: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Its fields as plain data, with the condition under which `shuffled_epsilon` holds.
@@ -113,16 +137,22 @@ class Plan:
         return asdict(self) | {"shuffled_epsilon_holds": CAVEAT}
 
     def _recommendation(self, planner: Planner) -> str:
-        epsilon = f"{self.epsilon:g}"
+        epsilon = repr(self.epsilon).removesuffix(".0")
         best = self.recommended
         if planner.arguments is None:  # no command makes this kind
             keywords = dict(best.parameters)
             if best.mechanism != "auto":
                 keywords["mechanism"] = best.mechanism
+            if self.every:
+                keywords["every"] = self.every
+            if self.remember:
+                keywords["remember"] = True
             rest = "".join(f", {name}={value!r}" for name, value in keywords.items())
-            return f"Survey({self.size!r}, epsilon={epsilon}{rest})"
+            asked = repr(self.size) if len(repr(self.size)) <= _LONGEST_CALL else "plan.size"
+            return f"Survey({asked}, epsilon={epsilon}{rest})"
         mechanism = None if best.mechanism == "auto" else best
-        flags = _as_flags(**planner.arguments, epsilon=epsilon, mechanism=mechanism)
+        rounds = {"every": self.every, "remember": self.remember}
+        flags = _as_flags(**planner.arguments, epsilon=epsilon, **rounds, mechanism=mechanism)
         return f"hushcount init {flags}"
 
     def _row(self, option: Option) -> list[object]:
@@ -150,20 +180,38 @@ class Plan:
         ]
 
     def __repr__(self) -> str:
-        planner = kind_for(self.size).planner(self.size, Caps())
-        lines = [f"{planner.counted}, {self.users:,} users, ε = {self.epsilon:g}\n"]
-        best = self.recommended
-        if self.errors is None:
-            lines += self._comparison(planner)
-        else:
-            lines.append(terminal.table(("figure", "standard error"), self.errors, (0, 1)))
-            memory = terminal.size(best.memory)
-            lines.append(f"\nA report takes {best.report_bits} bits, and a tally {memory}.")
-        lines.append(f"Recommended: {self._recommendation(planner)}")
-        if self.shuffled_epsilon is not None:
-            shown = terminal.rounded_up(self.shuffled_epsilon)
-            lines.append(f"After shuffling: ε = {shown} at δ = {self.delta:g}, but {CAVEAT}.")
-        return spelled_out("\n".join(lines))
+        return plan_text(self, recommendation(self))
+
+
+def recommendation(found: Plan) -> str:
+    """The command that makes the survey; or if that needs a file, the call."""
+    return found._recommendation(kind_for(found.size).planner(found.size, Caps()))
+
+
+def plan_text(found: Plan, command: str) -> str:
+    planner = kind_for(found.size).planner(found.size, Caps())
+    each = f" {figures.A_ROUND[found.every]}" if found.every else ""
+    lines = [f"{planner.counted}, {found.users:,} users{each}, ε = {found.epsilon:g}\n"]
+    best = found.recommended
+    if found.errors is None:
+        lines += found._comparison(planner)
+        if found.every:
+            lines += ["", figures.table(found.metrics, found.every), ""]
+    else:
+        lines += [figures.table(found.metrics, found.every), ""]
+        lines += figures.assumptions(found.metrics, found.missing)
+        memory = terminal.size(best.memory)
+        lines.append(f"A report takes {best.report_bits} bits, and a tally {memory}.")
+    if found.every:
+        lines += figures.over_time(found.epsilon, found.every, found.remember)
+    lines = list(map(spelled_out, lines))
+    lines.append(for_stream(f"Recommended: {command}"))
+    if found.shuffled_epsilon is not None:
+        shown = terminal.rounded_up(found.shuffled_epsilon)
+        lines.append(
+            spelled_out(f"After shuffling: ε = {shown} at δ = {found.delta:g}, but {CAVEAT}.")
+        )
+    return "\n".join(lines)
 
 
 def plan(
@@ -177,6 +225,10 @@ def plan(
     max_bits: int | None = None,
     max_memory: float | None = None,
     error_of: str = "average",
+    missing: float = 0.0,
+    every: str | None = None,
+    remember: bool = False,
+    units: str | Mapping[str, str] | None = None,
 ) -> Plan:
     """Compare the mechanisms for a question, and recommend one.
 
@@ -186,7 +238,7 @@ def plan(
     Args:
         size: A number of items, or a question such as `Strings()`.
         epsilon: The privacy loss of one report, from 0.01 to 20.
-        users: How many will report.
+        users: How many will report. With a schedule, in each round.
         error: The wanted standard error, as a share of the users, such as 0.001.
         shuffled_epsilon: The wanted ε behind a trusted shuffler.
         delta: The δ of the guarantee after shuffling.
@@ -194,6 +246,10 @@ def plan(
         max_memory: The largest tally to consider, in bytes.
         error_of: Whose error is meant: that of a "rare" item, of a "common" one, or the "average"
             over all items.
+        missing: The share of the users who give no number, which makes a mean less certain.
+        every: The survey's schedule. It adds the errors of a day and a week, and the ε of a year.
+        remember: As in `Survey`. Repeated reports gain nothing from further rounds.
+        units: As in `Survey`. They are shown beside the errors of means.
 
     >>> plan(2, epsilon=1, error=0.01).users
     9207
@@ -205,9 +261,22 @@ def plan(
         bits=None if max_bits is None else check_integer("max_bits", max_bits, 1, 2**62),
         memory=None if max_memory is None else positive("max_memory", max_memory),
     )
+    if not 0 <= real(missing) < 1:
+        raise HushcountError(
+            f"missing is a share from 0 to under 1, such as 0.2, not {quote(missing)}"
+        )
+    missing = real(missing)
+    every = None if every is None else check_period("every", every)
+    remember = flag("remember", remember)
     planner = kind_for(size).planner(size, caps)
     n = None if users is None else check_integer("users", users, 1, MAX_REPORTS)
-    choose = cache(lambda epsilon: planner.recommend(epsilon, shuffled_epsilon is None))
+    for_devices = bool(every or remember)  # which have no public coins
+    allow_public = shuffled_epsilon is None and not for_devices
+    choose = cache(lambda epsilon: planner.recommend(epsilon, allow_public))
+
+    def variance_at(epsilon: float) -> float:
+        return _aimed_variance(planner, choose(epsilon), error_of, missing)
+
     given = [goal for goal in (epsilon, users, error, shuffled_epsilon) if goal is not None]
     if len(given) != 2 or (shuffled_epsilon is not None and n is None):
         raise HushcountError(
@@ -217,29 +286,40 @@ def plan(
     if epsilon is not None:
         epsilon = check_epsilon(epsilon)
         if n is None:
-            n = _users_for(choose(epsilon), _share(error), error_of)
+            n = _users_for(variance_at(epsilon), epsilon, _share(error))
     elif error is not None and n:
-        epsilon = _epsilon_for_error(choose, n, _share(error), error_of)
+        epsilon = _epsilon_for_error(variance_at, n, _share(error))
     else:
         assert n
         goal = positive("shuffled_epsilon", shuffled_epsilon)
         epsilon = _epsilon_for_shuffling(choose, n, goal, delta)
     best = choose(epsilon)
-    options = [_option(planner, mechanism, n) for mechanism in planner.options(best)]
+    usable = [each for each in planner.options(best) if not (for_devices and each.public_coin)]
+    options = [_option(planner, mechanism, n) for mechanism in usable]
     # Of those whose errors agree to four digits, the shorter reports come first.
     options.sort(key=lambda option: (float(f"{option.stderr:.3e}"), option.report_bits))
     central = None if best.public_coin else central_epsilon(best, n, delta)
     if central is not None and shuffled_epsilon is not None:
         central = min(central, shuffled_epsilon)  # which the search has checked directly
+    forecasts = planner.forecasts(best, missing)
+    foreseen = forecasts or [Forecast("a count", best.mse(1))]
+    names = [each.question for each in foreseen if each.question is not None]
+    notes = notes_of(list(dict.fromkeys(names)), None, units)
+    metrics = [figures.metric_error(each, n, notes, every, remember) for each in foreseen]
     return Plan(
-        planner.size,
-        epsilon,
-        n,
-        _option(planner, best, n),
-        options,
-        central,
-        delta,
-        None,
+        size=planner.size,
+        epsilon=epsilon,
+        users=n,
+        recommended=_option(planner, best, n),
+        options=options,
+        shuffled_epsilon=central,
+        delta=delta,
+        errors=None if forecasts is None else list(map(figures.in_words, metrics)),
+        metrics=metrics,
+        missing=missing,
+        every=every,
+        remember=remember,
+        epsilon_a_year=None if every is None else figures.spent_in_a_year(epsilon, every),
     )
 
 
@@ -257,6 +337,12 @@ def _variance(mechanism: Channel, aim: str) -> float:
     return {"average": mechanism.mse(1), "rare": rare, "common": common}[aim]
 
 
+def _aimed_variance(planner: Planner, mechanism: Channel, aim: str, missing: float) -> float:
+    """That which a wanted error is about. With values missing, a mean's can be the largest."""
+    forecasts = planner.forecasts(mechanism, missing) if missing else None
+    return max([_variance(mechanism, aim), *(each.variance for each in forecasts or [])])
+
+
 def _option(planner: Planner, mechanism: Channel, n: int) -> Option:
     return Option(
         mechanism=mechanism.name if planner.names_mechanism else "auto",
@@ -270,12 +356,11 @@ def _option(planner: Planner, mechanism: Channel, n: int) -> Option:
     )
 
 
-def _users_for(mechanism: Channel, error: float, aim: str) -> int:
+def _users_for(variance: float, epsilon: float, error: float) -> int:
     """Noise grows as √n, so a wanted error is a share of the users, which falls as 1/√n."""
-    variance = _variance(mechanism, aim)
     if variance > MAX_REPORTS * error**2:
         raise HushcountError(
-            f"an error of {error:g} needs more than 2^40 users; the least at ε = {mechanism.epsilon:g} "
+            f"an error of {error:g} needs more than 2^40 users; the least at ε = {epsilon:g} "
             f"is {terminal.rounded_up(sqrt(variance / MAX_REPORTS))}"
         )
     return max(1, ceil(variance / error**2))
@@ -295,9 +380,9 @@ def _edge(holds: Callable[[float], bool], good: float, bad: float) -> float:
     return inside / _STEPS
 
 
-def _epsilon_for_error(choose: Callable[[float], Channel], n: int, error: float, aim: str) -> float:
+def _epsilon_for_error(variance_at: Callable[[float], float], n: int, error: float) -> float:
     def share(epsilon: float) -> float:
-        return sqrt(_variance(choose(epsilon), aim) / n)
+        return sqrt(variance_at(epsilon) / n)
 
     if share(MAX_EPSILON) > error:
         raise HushcountError(
