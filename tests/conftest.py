@@ -114,3 +114,9 @@ def tab(browser):
     yield page
     context.close()
     assert problems == []
+
+
+@pytest.fixture
+def no_shuffling(monkeypatch):
+    """That bound is most of a plan's time, and is tested elsewhere."""
+    monkeypatch.setattr("hushcount.planning.plan.central_epsilon", lambda *_: None)

@@ -122,5 +122,7 @@ def test_a_page_shows_them_as_text(results, tab, tmp_path):
         "theme × crashes": [f"theme: {shown}", "crashes (unit: crashes)"],
     }
     figures = tab.locator("dt").all_inner_texts()
-    assert {"mean (crashes)", "median (crashes)", "mean (<b>h</b>)", "users with no value"} <= set(figures)
+    assert {"mean (crashes)", "median (crashes)", "mean (<b>h</b>)", "users with no value"} <= set(
+        figures
+    )
     assert tab.locator("img, b").count() == 0

@@ -8,6 +8,8 @@ import pytest
 
 import hushcount as hc
 
+pytestmark = pytest.mark.usefixtures("no_shuffling")
+
 TOML = """
 name = "app"
 every = "day"

@@ -7,6 +7,8 @@ import hushcount as hc
 
 from helpers import refused, tally_of
 
+pytestmark = pytest.mark.usefixtures("no_shuffling")
+
 USERS, TRIALS = 4000, 150
 # The root mean square of 150 normal errors is off by a quarter about once in 60,000 times. There
 # are 9 such checks.
