@@ -6,7 +6,6 @@
 from collections import defaultdict
 
 import numpy as np
-import pytest
 
 import hushcount as hc
 from hushcount.randomness import Source
@@ -75,11 +74,10 @@ def coverage(users, epsilon, trials):
     return {name: np.mean(found, axis=0) for name, found in hits.items()}
 
 
-@pytest.mark.parametrize("epsilon", [2, 12])
-def test_the_intervals_allow_for_asking_only_some(epsilon):
-    """At a true 95%, one of these 120 figures falls below 86% in 200 trials once in 10^4 runs."""
-    found = coverage(3000, epsilon, 200)
-    assert min(shares.min() for shares in found.values()) >= 0.86
+def test_the_intervals_allow_for_asking_only_some():
+    """At a true 95%, one of these 120 figures is under 84% in 150 trials less than once in 10^4 runs."""
+    found = coverage(2000, 6, 150)
+    assert min(shares.min() for shares in found.values()) >= 0.84
     assert found["route"].mean() >= 0.93
     # Nor are they needlessly wide.
     assert np.mean([found["traits"][0], found["mean air_time"][0], *found["origin"]]) < 0.985

@@ -9,12 +9,13 @@ import pyarrow.parquet as pq
 import pytest
 
 import hushcount as hc
+from hushcount import sealing
 from hushcount.ingest.reader import TableReader
 
 from helpers import refused
 from questions.sectioned import APP, NO_GRID, ROWS, columns_of
 from reading import options_of
-from server.shuffler.pair import pair, sealed, wait_for
+from server.shuffler.pair import KEY, sealed
 from service import UPLOAD, Service
 
 CSV = "used,pet,hours,age,tags\ncut;paste,cat,2.5,25,7;299\n,dog,,45,7\npaste,cat,9.5,NA,\n"
@@ -99,20 +100,19 @@ def test_a_sorted_set_is_shuffled_and_its_slips_are_named(cli):
     assert "'Paste'" in cli.err
 
 
-def test_the_collector_follows_sets_and_means_through_a_shuffler(here):
-    """Each figure is checked at 4.5 standard errors; a false change has the chance 0.05, by its seed."""
-    later = [row | {"used": ["copy"], "hours": 20} for row in ROWS]
-    with pair(here, APP, least=10) as (collector, shuffler):
-        few = APP.randomize(ROWS * 10, seed=0)
-        for report in few:
-            shuffler.put(sealed(APP, report), headers=UPLOAD).raise_for_status()
-        shuffler.close_round()
-        wait_for(collector, 1)
-        expected = hc.Tally(APP)
-        expected.add(few)
-        assert collector.tally(1) == expected
+def test_sealed_reports_of_every_section_are_equally_long():
+    reports = APP.randomize(ROWS * 20, seed=0)
+    assert len(set(APP.mechanism.offsets.searchsorted(reports, "right"))) == 4
+    messages = [sealed(APP, report) for report in reports]
+    assert len(set(map(len, messages))) == 1
+    opened = [KEY.open(message, sealing.binding(APP.id, 1)) for message in messages]
+    assert opened == [hc.pack_reports(APP, [report])[12:] for report in reports]
 
-    with Service(here / "direct", APP) as service:
+
+def test_the_collector_follows_sets_and_means(here):
+    """It is seeded. Under another seed, a false change would have a chance of at most 0.05."""
+    later = [row | {"used": ["copy"], "hours": 20} for row in ROWS]
+    with Service(here, APP) as service:
         for round, rows in enumerate([ROWS, later], 1):
             reports = APP.randomize(columns_of(rows * 7000), seed=round)
             service.put(hc.pack_reports(APP, reports), None, round, UPLOAD).raise_for_status()

@@ -57,8 +57,8 @@ def test_a_salted_section_gives_exactly_epsilon_and_the_bound_after_shuffling_ho
     small = hc.Survey(hc.Questions({"label": 2, "set": hc.Several(4, 2)}), 1)
     salted = Wheel(exact.FewSalts(k=4, epsilon=1.0, most=2, q=4))
     grid = edited(small, few_tickets).mechanism.mechanisms[0]
-    mechanism = Sections([grid, salted], [1, 2], [["label"], ["set"]])
-    items = small.domain.items({"label": [0, 0, 1], "set": [[0], [0, 1], [2, 3]]})
+    mechanism = Sections([grid, salted], [1, 1], [["label"], ["set"]])
+    items = small.domain.items({"label": [0, 1], "set": [[0, 1], [2, 3]]})
     table = exact.check_exact(mechanism, items, 1.0)
 
     # Two shuffled reports are an unordered pair.

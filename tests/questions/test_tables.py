@@ -137,7 +137,7 @@ CATS = tally_of(PETS, {"pet": ["cat"] * 5000, "age": [30] * 5000, "floor": [0] *
         (lambda: CATS.estimate(where={"pet": "cat"}), "where needs a question"),
         (lambda: hc.Tally(hc.Survey(2, 1)).estimate(question="a"), "asks one thing"),
         (lambda: hc.Questions({"a": hc.Strings()}), "Strings.*list the labels"),
-        (lambda: hc.Questions({"a": hc.Several(5, 2)}), "Several.*survey of its own"),
+        (lambda: hc.Questions({"a": hc.Questions({"b": 2})}), "Questions.*beside the others"),
         (lambda: hc.Questions(ASKED, ("pet", "age")), r"tables=\[\('a', 'b'\)\]"),
         (lambda: hc.Questions({"a": 2, "A": 2}), "would read the same column"),
         (

@@ -49,6 +49,8 @@ def _later_cases(hc):
     asked = {"a": 3, "b": hc.Mean(0, 1), "c": hc.Several(5, 2), "d": hc.Several(300, 3), "e": 3}
     for epsilon in EPSILONS:
         yield hc.Questions(asked, [("a", "e")], {"a": 3, "b": 0.7}), epsilon, {}
+        yield hc.Count(20), epsilon, {}
+        yield hc.Numbers(0, 10**6, bins=20, log=True, whole=True), epsilon, {}
 
 
 _LOG = math.log  # ε is an argument, so it stays as it is

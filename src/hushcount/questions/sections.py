@@ -163,8 +163,9 @@ class Sections(Channel):
         return {"name": self.name, "sections": sections}
 
     def sample(self, items: Array, source: Source, users: Ints | None) -> Array:
-        tickets = source.below(int(self.weights.sum()), len(items))
-        sections = np.searchsorted(np.cumsum(self.weights), tickets, "right")
+        ticket_ends = np.cumsum(self.weights)
+        tickets = source.below(int(ticket_ends[-1]), len(items))
+        sections = np.searchsorted(ticket_ends, tickets, "right")
         reports = self.offsets[sections]
         for section, own_items in enumerate(fields_of(items)):
             rows = np.flatnonzero(sections == section)

@@ -33,8 +33,8 @@ from hushcount.questions.question import (
 )
 from hushcount.questions.questionnaire import arguments
 from hushcount.questions.questionnaire.arguments import Questions
-from hushcount.questions.questionnaire.columns import GridSection
-from hushcount.questions.questionnaire.sections import LoneSection, Section, check_lengths, naming
+from hushcount.questions.questionnaire.grid_section import GridSection
+from hushcount.questions.questionnaire.parts import LoneSection, Section, check_lengths, naming
 from hushcount.questions.sections import (
     Sections,
     as_records,

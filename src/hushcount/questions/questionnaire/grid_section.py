@@ -17,7 +17,7 @@ from hushcount.questions.grids.grid import Grid, Table
 from hushcount.questions.grids.pooling import Part, Pool, Pooled
 from hushcount.questions.question import Counted, Described, ExampleReports
 from hushcount.questions.questionnaire import arguments
-from hushcount.questions.questionnaire.sections import Section, check_lengths, naming
+from hushcount.questions.questionnaire.parts import Section, check_lengths, naming
 from hushcount.questions.trends import Tracker
 from hushcount.questions.vocabulary import Vocabulary
 from hushcount.results.histogram import Histogram, Within
