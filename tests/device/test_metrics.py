@@ -581,6 +581,11 @@ def crash(*_):
     metrics.increment("crashes", 10_000)
     os.kill(os.getpid(), signal.SIGKILL)
 metrics.increment("crashes")
+journal = os.path.join(metrics._keeper._values.path, metrics._keeper._values._idle[0].name)
+if not os.fork():
+    sys.exit()
+os.wait()
+assert os.path.exists(journal), "the child has folded a journal that its parent still writes"
 children = []
 for ending in (sys.exit, os._exit):
     children.append(os.fork())
