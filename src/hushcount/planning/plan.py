@@ -21,8 +21,8 @@ from hushcount.base.text import for_stream, spelled_out
 from hushcount.device.schedule import check_period
 from hushcount.mechanisms.catalogue import MECHANISMS
 from hushcount.mechanisms.channel import Channel
-from hushcount.planning import metrics as figures
-from hushcount.planning.metrics import MetricError
+from hushcount.planning import metric_errors
+from hushcount.planning.metric_errors import MetricError
 from hushcount.privacy.shuffle import CAVEAT, central_epsilon, shuffled_delta
 from hushcount.questions.grids.forecasts import Forecast
 from hushcount.questions.kinds import kind_for
@@ -190,20 +190,20 @@ def recommendation(found: Plan) -> str:
 
 def plan_text(found: Plan, command: str) -> str:
     planner = kind_for(found.size).planner(found.size, Caps())
-    each = f" {figures.A_ROUND[found.every]}" if found.every else ""
+    each = f" {metric_errors.A_ROUND[found.every]}" if found.every else ""
     lines = [f"{planner.counted}, {found.users:,} users{each}, ε = {found.epsilon:g}\n"]
     best = found.recommended
     if found.errors is None:
         lines += found._comparison(planner)
         if found.every:
-            lines += ["", figures.table(found.metrics, found.every), ""]
+            lines += ["", metric_errors.table(found.metrics, found.every), ""]
     else:
-        lines += [figures.table(found.metrics, found.every), ""]
-        lines += figures.assumptions(found.metrics, found.missing)
+        lines += [metric_errors.table(found.metrics, found.every), ""]
+        lines += metric_errors.assumptions(found.metrics, found.missing)
         memory = terminal.size(best.memory)
         lines.append(f"A report takes {best.report_bits} bits, and a tally {memory}.")
     if found.every:
-        lines += figures.over_time(found.epsilon, found.every, found.remember)
+        lines += metric_errors.over_time(found.epsilon, found.every, found.remember)
     lines = list(map(spelled_out, lines))
     lines.append(for_stream(f"Recommended: {command}"))
     if found.shuffled_epsilon is not None:
@@ -305,7 +305,7 @@ def plan(
     foreseen = forecasts or [Forecast("a count", best.mse(1))]
     names = [each.question for each in foreseen if each.question is not None]
     notes = notes_of(list(dict.fromkeys(names)), None, units)
-    metrics = [figures.metric_error(each, n, notes, every, remember) for each in foreseen]
+    metrics = [metric_errors.metric_error(each, n, notes, every, remember) for each in foreseen]
     return Plan(
         size=planner.size,
         epsilon=epsilon,
@@ -314,12 +314,12 @@ def plan(
         options=options,
         shuffled_epsilon=central,
         delta=delta,
-        errors=None if forecasts is None else list(map(figures.in_words, metrics)),
+        errors=None if forecasts is None else list(map(metric_errors.in_words, metrics)),
         metrics=metrics,
         missing=missing,
         every=every,
         remember=remember,
-        epsilon_a_year=None if every is None else figures.spent_in_a_year(epsilon, every),
+        epsilon_a_year=None if every is None else metric_errors.spent_in_a_year(epsilon, every),
     )
 
 

@@ -96,10 +96,10 @@ class _BinnedMean:
         sampled = 0.0
         for mechanism, level, users, learnt in self._views:
             weights = learnt * up_to[level - 1][self._axis.starts(level)]
-            held = np.bincount(self._nodes[level], shares)
+            held = np.bincount(self._nodes[level], shares).astype(np.float64)
             sampled += report_variance(mechanism, weights, held) / users
-        among_these = max(sampled - centred**2 @ shares, 0)
-        return float(among_these / self._present**2)
+        among_these = max(sampled - float(centred**2 @ shares), 0)
+        return among_these / self._present**2
 
 
 def binned_mean_forecasts(
