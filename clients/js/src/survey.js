@@ -14,7 +14,7 @@ function withSortedKeys(_key, value) {
 }
 
 /** @param {any} content */
-async function digest(content) {
+export async function digest(content) {
   // Languages print floats differently, so ε enters by its bits.
   const bits = new DataView(new ArrayBuffer(8));
   bits.setFloat64(0, content.epsilon);
@@ -33,7 +33,7 @@ export async function sha256(text) {
 }
 
 /** An object is copied, so that a later change to it changes nothing. @param {any} file */
-export function parse(file) {
+function parse(file) {
   try {
     // `import()` of a JSON file gives a module, with the content as its default.
     const text = typeof file === "string" ? file : JSON.stringify(file?.default ?? file);
@@ -45,7 +45,12 @@ export function parse(file) {
 
 /** @type {typeof import("../index.js").loadSurvey} */
 export async function loadSurvey(file, maxEpsilon) {
-  check(maxEpsilon > 0, "maxEpsilon must be a positive number");
+  const content = contentOf(file);
+  return surveyOf(content, maxEpsilon, await digest(content));
+}
+
+/** @param {string | object} file */
+export function contentOf(file) {
   // Descriptions and units are no part of the id, and a file that has them says so in its version.
   const { notes, version, ...content } = parse(file) ?? {};
   check(
@@ -54,12 +59,21 @@ export async function loadSurvey(file, maxEpsilon) {
   );
   content.version = [1, 2].find((known) => version === (notes ? `${known}+notes` : known));
   check(content.version, `the survey has format version ${version}; upgrade this client`);
-  const { epsilon, domain, mechanism: described } = content;
+  const { epsilon } = content;
   check(
     typeof epsilon === "number" && epsilon >= 0.01 && epsilon <= 20,
     "epsilon must be from 0.01 to 20",
   );
-  const id = await digest(content);
+  return content;
+}
+
+/**
+ * Only a survey of strings needs its id at once.
+ * @param {any} content @param {number} maxEpsilon @param {any} [id] @returns {import("../index.js").Survey}
+ */
+export function surveyOf(content, maxEpsilon, id) {
+  check(maxEpsilon > 0, "maxEpsilon must be a positive number");
+  const { epsilon, domain, mechanism: described } = content;
   const ask = QUESTIONS.get(domain.type) ?? label;
   const { privately, checkCeiling } = privacy(epsilon);
   const { report, outputs, ...traits } = ask(domain, described, privately, id);
