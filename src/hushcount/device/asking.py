@@ -18,9 +18,9 @@ from .cells import (
     MAX_ITEMS,
     MISSING,
     TICKS,
-    Cells,
     GridCells,
     LabelCells,
+    QuestionCells,
     SetCells,
     TickCells,
     cells_of,
@@ -315,9 +315,9 @@ class NamedQuestions(ClientQuestion):
         return self._offsets[drawn] + int(report)
 
 
-def _cells_by_name(questions: Any) -> dict[str, Cells]:
+def _cells_by_name(questions: Any) -> dict[str, QuestionCells]:
     check_valid(isinstance(questions, list) and questions, "questions")
-    found: dict[str, Cells] = {}
+    found: dict[str, QuestionCells] = {}
     for asked in questions:
         check_valid(isinstance(asked, dict) and isinstance(asked.get("name"), str), "questions")
         own = dict(asked)

@@ -41,7 +41,7 @@ _LEAST_READ = 8  # what any entry counts for
 _LONG_NUMBER = 64  # characters
 
 
-class Cells(ABC):
+class QuestionCells(ABC):
     """The answers that one question tells apart."""
 
     kind: str  # label, several, number, count or mean
@@ -58,7 +58,7 @@ class Cells(ABC):
         return None
 
 
-class GridCells(Cells):
+class GridCells(QuestionCells):
     """Those that can share a view with others."""
 
     k: int
@@ -175,7 +175,7 @@ def label_cells(domain: Described) -> LabelCells:
     raise UnsupportedError(f"this client has no question of the type {quote(kind)}")
 
 
-class SetCells(Cells):
+class SetCells(QuestionCells):
     """Several labels, as their rising items."""
 
     kind = "several"
@@ -267,7 +267,7 @@ class CountCells(GridCells):
         return math.floor(clipped + 0.5)
 
 
-class TickCells(Cells):
+class TickCells(QuestionCells):
     """A value's place in a range, from 0 to TICKS; or MISSING."""
 
     kind = "mean"
@@ -285,7 +285,7 @@ class TickCells(Cells):
         return math.floor(share * TICKS + 0.5)
 
 
-def cells_of(domain: Described) -> Cells:
+def cells_of(domain: Described) -> QuestionCells:
     match domain.get("type"):
         case "several":
             return SetCells(domain)

@@ -11,7 +11,7 @@ from types import MappingProxyType
 from typing import Any, Protocol
 
 from .asking import NamedQuestions, question_of
-from .cells import Cells
+from .cells import QuestionCells
 from .entropy import MAX_EPSILON, MIN_EPSILON, Random, exp_below, secure
 from .errors import HushcountError, UnsupportedError, positive, quote, real
 from .samplers import Described, Report, check_fields, check_valid
@@ -57,7 +57,7 @@ class ClientSurvey(ABC):
     remember: bool
     report_bits: int
     may_refuse: bool  # whether a device with an unlisted value stays silent, which gives that away
-    asked: Mapping[str, Cells] = MappingProxyType({})  # by name, if it is a `Questions`
+    asked: Mapping[str, QuestionCells] = MappingProxyType({})  # by name, if it is a `Questions`
     _ratio: Fraction  # the most by which a report's chance differs between two values
 
     @abstractmethod

@@ -11,7 +11,7 @@ from functools import lru_cache
 from math import isfinite
 from typing import Any
 
-from .cells import Cells
+from .cells import QuestionCells
 from .client import check_seconds
 from .entropy import secure
 from .errors import HushcountError, flag, quote, real, warn
@@ -343,7 +343,7 @@ def _unknown_name(name: str, names: tuple[str, ...]) -> str:
     return f"the survey has no question of that name, only {', '.join(map(quote, names))}"
 
 
-def _held_form(method: str, asked: Cells, value: object) -> tuple[Any, int]:
+def _held_form(method: str, asked: QuestionCells, value: object) -> tuple[Any, int]:
     """(what is held of a value, its rank)"""
     if method == "observe":
         return _number(value), int.from_bytes(secure(6), "big")
@@ -358,7 +358,7 @@ def _held_form(method: str, asked: Cells, value: object) -> tuple[Any, int]:
     return sorted({_label(asked, label)[0] for label in value}), 0
 
 
-def _label(asked: Cells, value: object) -> tuple[str, int]:
+def _label(asked: QuestionCells, value: object) -> tuple[str, int]:
     """(its text, whether it is listed). An unlisted one is kept, since an upgrade may list it."""
     listed = asked.label(value)
     if listed is not None:
