@@ -116,6 +116,69 @@ export interface Options {
   onWarning?: (message: string) => void;
 }
 
+/** What each method of `Metrics` takes. `hushcount generate` writes this for a survey. */
+export interface MetricTypes {
+  /** The type of each name's value. */
+  set: object;
+  /** The type of one label of each set. */
+  add: object;
+  /** The names of counts. */
+  increment: string;
+  /** The names of numbers. */
+  observe: string;
+}
+
+interface Untyped extends MetricTypes {
+  set: Record<string, Answer | readonly Answer[]>;
+  add: Record<string, Answer>;
+}
+
+export interface MetricsOptions extends Omit<Options, "budget" | "background" | "minInterval"> {
+  /** Whether the user has agreed. False also erases what is held, so pass what was last chosen. */
+  enabled: boolean;
+  /** The largest total ε. By default the only limit is one report a round. */
+  budget?: number;
+  /** In Node, where values and the record are kept. By default that of `ledger`, or one for each user. */
+  folder?: string;
+  /** A wrong call throws, and does not just warn. */
+  strict?: boolean;
+  /** Prints each report's values, each upload and each fault. In Node, so does `HUSHCOUNT_DEBUG=1`. */
+  debug?: boolean;
+  /** If false, Global Privacy Control, `DO_NOT_TRACK` and `CI` do not switch it off. */
+  obeyEnvironment?: boolean;
+}
+
+/**
+ * An app's metrics. It gathers a round's values, and sends one private report when the round has
+ * ended. Once it is made, nothing throws or rejects but a wrong call with `strict`.
+ */
+export class Metrics<Types extends MetricTypes = Untyped> {
+  /**
+   * @param survey A survey file's text, or the file imported as JSON: `Questions` with a schedule.
+   * @param url The collector's. With none, all stays in memory, for tests. With a page's path, such
+   * as "/telemetry", it is off on a server that renders the page.
+   */
+  constructor(survey: string | object, url: string | null | undefined, options: MetricsOptions);
+  /** False erases values and waiting reports, in every tab and process, but never what was spent. */
+  enabled: boolean;
+  /** What this round holds so far. Labels are text, and a set is a sorted list. */
+  readonly values: Record<string, string | number | string[]>;
+  /** The last fault of storage or the network, if any. */
+  readonly lastError: string | null;
+  /** The round's last value counts. */
+  set<Name extends keyof Types["set"] & string>(name: Name, value: Types["set"][Name]): void;
+  /** Adds a label to the round's set. */
+  add<Name extends keyof Types["add"] & string>(name: Name, label: Types["add"][Name]): void;
+  /** Adds to the round's count; by default 1. */
+  increment(name: Types["increment"], by?: number): void;
+  /** One of the round's observations counts, each with the same chance. */
+  observe(name: Types["observe"], value: number): void;
+  /** Makes this round's report now, and says whether it did. Later calls in the round are dropped. */
+  submit(): Promise<boolean>;
+  /** Reports the rounds that have ended and uploads, within `timeout` seconds. Gives how many reports still wait. */
+  flush(timeout?: unknown): Promise<number>;
+}
+
 export class Device {
   /** In a browser, `url` may be a path such as "/telemetry". This touches no storage or network. */
   constructor(url: string, options: Options);

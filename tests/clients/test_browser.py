@@ -37,7 +37,8 @@ class Handler(http.server.SimpleHTTPRequestHandler):
             self.answer("survey", self.server.text)
 
     def do_PUT(self):
-        self.rfile.read(int(self.headers["Content-Length"]))
+        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        self.server.uploads[self.path] = body  # a repeat counts once, as on a collector
         self.server.keys.append(self.path.rsplit("/", 1)[1])
         self.answer("upload", json.dumps({"new": True}))
 
@@ -63,6 +64,7 @@ def site(tab):
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         server.text, server.status = SURVEY.to_json(), 200
         server.asked, server.headers, server.keys = [], set(), []
+        server.uploads = {}
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         tab.goto(f"http://127.0.0.1:{server.server_port}/")
         yield server
@@ -193,3 +195,109 @@ def test_indexeddb_migrates_and_refuses_a_stale_write(tab, site):
     )
     assert outcome == [["already-recorded"] * 3 + ["recorded"], 11, [[1, 0], [2, 1], [2, 3]], False]
     assert len(site.keys) == 1
+
+
+# Its report is 30 * theme + 3 * crashes + the bin of startup_ms, but for one time in 400,000.
+METRICS_SURVEY = (ROOT / "clients/js/test/metrics-survey.json").read_text()
+METRICS = """async ([text, options]) => {
+    const { Metrics } = await import("/index.js");
+    addEventListener("unhandledrejection", ({ reason }) => { throw reason; });
+    window.metrics = new Metrics(text, "/telemetry", { enabled: true, maxEpsilon: 20, ...options });
+}"""
+STORED = "async () => [Object.keys(localStorage), await indexedDB.databases()]"
+
+
+def start_metrics(page, **options):
+    page.evaluate(METRICS, [METRICS_SURVEY, options])
+    return page
+
+
+def another_tab(tab):
+    page = tab.context.new_page()
+    page.goto(tab.url)
+    return start_metrics(page)
+
+
+def test_tabs_merge_their_metrics_into_one_report(tab, site):
+    tabs = [start_metrics(tab), another_tab(tab), another_tab(tab)]
+    for page in tabs:
+        # Each flush saves, so that the tabs' saves cross.
+        page.evaluate("""() => { window.done = (async () => {
+            for (let i = 0; i < 40; i++) {
+                metrics.increment("crashes");
+                await metrics.flush();
+            }
+        })(); }""")
+    for page in tabs:
+        page.evaluate("done")
+    for page in tabs[1:]:
+        page.evaluate("""() => addEventListener("pagehide", () => {
+            metrics.increment("crashes", 1000);
+            metrics.set("theme", "light");
+        })""")
+    tabs[1].goto("about:blank")
+    tabs[2].close(run_before_unload=True)
+    eventually(lambda: tab.evaluate("metrics.values") == {"theme": "light", "crashes": 2120})
+
+    tab.evaluate("() => { const today = Date.now; Date.now = () => today() + 86_410_000; }")
+    assert tab.evaluate("metrics.flush()") == 0
+    assert list(site.uploads.values()) == [{"reports": [30 * 1 + 3 * 9 + 2]}]
+    assert "light" not in tab.evaluate("JSON.stringify(localStorage)")
+
+
+def test_opting_out_in_one_tab_stops_the_others(tab, site):
+    other = another_tab(start_metrics(tab))
+    site.status = 503
+    assert other.evaluate("metrics.submit()") is True
+    tab.evaluate("() => { metrics.enabled = false; return metrics.flush(); }")
+    eventually(lambda: not other.evaluate("metrics.enabled"))
+    other.evaluate("() => { metrics.increment('crashes'); return metrics.flush(); }")
+    eventually(lambda: tab.evaluate("localStorage.length") == 0)
+    site.status = 200
+    site.keys.clear()
+    tab.evaluate("metrics.enabled = true")
+    assert tab.evaluate("async () => [await metrics.submit(), await metrics.flush()]") == [False, 0]
+    other.goto("about:blank")
+    assert site.keys == []
+
+
+def test_global_privacy_control_switches_metrics_off(tab, site):
+    # Chromium has no setting for it, so this does what the extensions that add it do.
+    tab.evaluate("Navigator.prototype.globalPrivacyControl = true")
+    use = """async () => {
+        metrics.increment("crashes");
+        return [metrics.enabled, await metrics.submit(), await metrics.flush()];
+    }"""
+    assert start_metrics(tab).evaluate(use) == [False, False, 0]
+    assert (tab.evaluate(STORED), site.asked) == ([[], []], [])
+    assert start_metrics(tab, obeyEnvironment=False).evaluate(use) == [True, True, 0]
+    assert list(site.uploads.values()) == [{"reports": [30 * 2 + 3 * 1 + 2]}]
+
+
+def test_blocked_storage_throws_nothing_into_the_page(tab, site):
+    tab.evaluate("""() => { Object.defineProperty(window, "localStorage", {
+        get() { throw new DOMException("denied", "SecurityError"); },
+    }); }""")
+    outcome = start_metrics(tab, strict=True).evaluate("""async () => {
+        metrics.increment("crashes");
+        return [metrics.values, await metrics.submit(), await metrics.flush(), metrics.lastError];
+    }""")
+    assert (outcome, site.asked) == ([{}, False, 0, "denied"], [])
+
+
+def test_full_storage_still_reports_and_erases(tab, site):
+    outcome = start_metrics(tab).evaluate("""async () => {
+        metrics.set("theme", "light");
+        await metrics.flush();
+        for (let size = 2 ** 23; size >= 1; size /= 2) {
+            try {
+                localStorage.filler = (localStorage.filler ?? "") + "x".repeat(size);
+            } catch {}
+        }
+        metrics.increment("crashes");
+        return [await metrics.submit(), await metrics.flush(), metrics.lastError];
+    }""")
+    assert outcome[:2] == [True, 0]
+    assert "quota" in outcome[2]
+    assert list(site.uploads.values()) == [{"reports": [30 * 1 + 3 * 1 + 2]}]
+    assert not tab.evaluate("JSON.stringify(localStorage).includes('light')")

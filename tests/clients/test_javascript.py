@@ -3,7 +3,6 @@ import json
 import os
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -89,7 +88,7 @@ def test_the_browser_bundle_is_small():
         run("npm", "install", "--no-audit", "--no-fund")
     bundle = run(esbuild, "src/index.js", "--bundle", "--minify", "--format=esm")
     assert "getRandomValues" in bundle
-    assert len(gzip.compress(bundle.encode())) < 13_500
+    assert len(gzip.compress(bundle.encode())) < 16_000
 
 
 @needs_node
@@ -113,57 +112,6 @@ def test_the_packed_module_reaches_a_real_collector(here):
             )
         assert [service.tally(1, which).n for which in range(3)] == [1, 1, 1]
         assert service.tally().counters.tolist() == [0, 1, 0]  # at ε = 20, wrong once in 10^8
-
-
-@pytest.fixture
-def example():
-    """The example's two addresses."""
-    with subprocess.Popen(
-        [sys.executable, ROOT / "examples/app/run.py"], stdout=subprocess.PIPE, text=True
-    ) as process:
-        try:
-            yield [process.stdout.readline().split()[-1] for _ in range(2)]
-        finally:
-            process.terminate()
-
-
-@pytest.mark.xdist_group("browser")
-def test_a_browser_reports_from_another_origin_and_the_page_is_live(tab, example):
-    from playwright.sync_api import expect
-
-    results, site = example
-    requests, tabs = [], [tab.context.new_page() for _ in range(2)]
-    tab.goto(results)
-    expect(tab.locator("#status")).to_have_text("Live.", timeout=30_000)
-    assert "token" not in tab.url
-    assert tab.inner_text("h1") == "Simulated app: theme"
-    assert "dark" in tab.locator("#chart dt").all_inner_texts()  # by over 20 standard errors
-    assert "ε = 2" in tab.inner_text("#guarantee")
-    before = int(tab.inner_text("#key-2").split()[0].replace(",", ""))
-
-    tab.context.add_cookies([{"name": "who", "value": "me", "url": results}])
-    for page in tabs:
-        page.on(
-            "request", lambda request: requests.append(request) if "/v1/" in request.url else None
-        )
-        page.goto(site)
-        page.wait_for_selector("button")
-    for page in tabs:  # both at the same moment
-        page.evaluate(
-            "at => setTimeout(() => document.querySelector('button').click(), at - Date.now())",
-            tab.evaluate("Math.ceil(Date.now() / 2000) * 2000"),
-        )
-    for page in tabs:
-        expect(page.locator("#outcome")).not_to_be_empty(timeout=30_000)
-    tabs[0].reload()
-    tabs[0].click("button")
-    expect(tabs[0].locator("#outcome")).to_contain_text("already answered")
-    assert len({(r.url, r.post_data) for r in requests if r.method == "PUT"}) == 3
-    assert not any(
-        r.all_headers().get(name) for r in requests[-2:] for name in ("cookie", "referer")
-    )
-    tab.bring_to_front()
-    expect(tab.locator("#key-2")).to_contain_text(f"{before + 1:,} reports", timeout=30_000)
 
 
 @pytest.mark.xdist_group("browser")

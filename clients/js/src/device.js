@@ -1,6 +1,14 @@
 // A device. `record` saves a report with no network, and `flush` uploads; `send` does both.
 import { total } from "./budget.js";
-import { acknowledge, expire, giveUp, isExpired, isNewVersion, latestRound } from "./diary.js";
+import {
+  acknowledge,
+  expire,
+  giveUp,
+  hasAnswered,
+  isExpired,
+  latestRound,
+  versionsOf,
+} from "./diary.js";
 import { announceDiscards, discarded, listenForDiscards } from "./discards.js";
 import { check, HushcountError, whole } from "./errors.js";
 import { browserLedger } from "./ledger.js";
@@ -10,29 +18,36 @@ import { Rules } from "./rules.js";
 import { checkPeriod, roundAt } from "./schedule.js";
 import { checkKey } from "./sealing.js";
 import { browserCopies, Surveys } from "./surveys.js";
-import { Background, elapsed, FIRST_READ, now, Slots, within } from "./time.js";
-import { Refusal, Transport } from "./transport.js";
+import { elapsed, FIRST_READ, inBackground, now, Slots, within } from "./time.js";
+import { Transport } from "./transport.js";
 
 /** @import { Options, Outcome, Recorded, Survey } from "../index.js" */
 /** @import { Diary, Waiting } from "./diary.js" */
 /** @import { Answer } from "./rules.js" */
-/** @import { Errand } from "./transport.js" */
+/** @import { Errand, Refusal } from "./transport.js" */
 
 /** @param {number} round */
 const closedRound = (round) => `round ${round} closed before its report was acknowledged`;
+
+/** Names the method through which `Metrics` drives its device, which apps cannot reach. */
+export const DRIVE = Symbol();
 
 export class Device {
   #rules;
   #ledger;
   #transport;
   #surveys;
-  #background;
+  #sendSoon;
   #onWarning;
   #slots = new Slots();
   /** This device's waiting reports, as last saved or read. @type {Waiting[] | undefined} */
   #waiting;
   /** The value of `#waiting` that a leaving page has uploaded. @type {Waiting[] | undefined} */
   #parted;
+  /** The `Metrics` that drives it, if any. @type {{enabled: boolean} | undefined} */
+  #driver;
+  /** @type {((message: string) => unknown) | undefined} */
+  #log;
 
   /** @param {string} url @param {Options} options */
   constructor(url, options) {
@@ -64,7 +79,7 @@ export class Device {
     this.#rules = new Rules({ url: this.#transport.url, budget, per, minInterval, key });
     if (background) {
       const flush = () => this.#flush({ isBackground: true });
-      this.#background = new Background(flush, () => this.#leave());
+      this.#sendSoon = inBackground(flush, () => this.#leave());
     }
     const copies = this.#ledger.surveyCopies ?? browserCopies(this.#transport.url);
     this.#surveys = new Surveys(this.#transport, copies, maxEpsilon, onWarning);
@@ -86,7 +101,7 @@ export class Device {
     this.#surveys.accept(survey);
     const round = roundAt(survey.every, now());
     // Before the value is seen, so that its time cannot show that.
-    this.#background?.start(survey.id, round);
+    this.#sendSoon?.(survey.id, round);
     return this.#enter(survey, round, await this.#answer(survey, value));
   }
 
@@ -104,12 +119,7 @@ export class Device {
 
   async discard() {
     announceDiscards(this.#waiting ?? []); // at once, in case the page is leaving
-    /** @param {Waiting} waiting */
-    const isOwn = ({ url }) => !url || url === this.#transport.url;
-    return this.#change((diary) => {
-      announceDiscards(diary.outbox.filter(isOwn));
-      return giveUp(diary, isOwn);
-    });
+    return this.#discard(({ url }) => !url || url === this.#transport.url);
   }
 
   /** @param {string} surveyId @param {unknown} value @returns {Promise<Outcome>} */
@@ -132,6 +142,32 @@ export class Device {
     if (typeof due !== "string") return "pending";
     // Another program may have uploaded the report that this call made.
     return due === "already-sent" && entered === "recorded" ? "sent" : due;
+  }
+
+  /** @param {{enabled: boolean}} driver while it is off, nothing is uploaded @param {(message: string) => unknown} log */
+  [DRIVE](driver, log) {
+    this.#driver = driver;
+    this.#log = log;
+    return {
+      sendSoon: this.#sendSoon,
+      /** Drops the reports of this survey's versions, and no others. @param {Survey} survey */
+      discard: (survey) =>
+        this.#discard((waiting, diary) =>
+          versionsOf(diary, survey).includes(diary.surveys[waiting.survey]),
+        ),
+      /** @param {Survey} survey @param {number} round @param {unknown} value */
+      record: async (survey, round, value) =>
+        this.#enter(survey, round, await this.#answer(survey, value)),
+    };
+  }
+
+  /** @param {(waiting: Waiting, diary: Diary) => unknown} chosen */
+  #discard(chosen) {
+    return this.#change((diary) => {
+      const dropped = giveUp(diary, (waiting) => chosen(waiting, diary));
+      announceDiscards(dropped);
+      return dropped.length;
+    });
   }
 
   /** @template T @param {(diary: Diary) => T | Promise<T>} step */
@@ -157,7 +193,7 @@ export class Device {
           meaning: JSON.stringify(meaning),
           key: hex(secure(16)),
         };
-      });
+      }, !!this.#driver);
     } catch (refusal) {
       const hasReported = await this.#change((diary) => diary.surveys[survey.id]);
       if (hasReported && refusal instanceof HushcountError) return refusal;
@@ -169,7 +205,11 @@ export class Device {
   async #enter(survey, round, answer) {
     let costsAgain;
     const outcome = await this.#change((diary) => {
-      costsAgain = survey.remember && isNewVersion(diary, survey);
+      const versions = versionsOf(diary, survey);
+      const isAnswered = versions.some((history) => hasAnswered(history, round));
+      if (this.#driver && isAnswered) return "already-recorded";
+      costsAgain =
+        survey.remember && !diary.surveys[survey.id] && versions.some(({ last }) => last);
       return this.#rules.enter(diary, survey, round, answer, now());
     });
     if (costsAgain && outcome === "recorded") {
@@ -216,8 +256,9 @@ export class Device {
         if (!state) break;
         problem ??= this.lastError;
       } catch (error) {
-        if (!(error instanceof Refusal)) throw error;
-        problem = error.message; // such as a round that has not begun there
+        const { status, message } = /** @type {Refusal} */ (error);
+        if (!status) throw error;
+        problem = message; // such as a round that has not begun there
       }
     }
     this.#transport.lastError ??= problem;
@@ -241,7 +282,7 @@ export class Device {
 
   /** A page that leaves gets no answer from its ledger, so this uploads what is known to be saved. */
   #leave() {
-    if (this.#parted === this.#waiting) return [];
+    if (this.#parted === this.#waiting || this.#driver?.enabled === false) return [];
     this.#parted = this.#waiting;
     this.#slots.waitOut();
     const due = (this.#waiting ?? []).filter(
@@ -252,7 +293,9 @@ export class Device {
 
   /** Another program may have sent or discarded it. @param {Waiting} waiting */
   #stillWaits({ key }) {
-    return this.#change((diary) => diary.outbox.some((each) => each.key === key));
+    return this.#change(
+      (diary) => this.#driver?.enabled !== false && diary.outbox.some((each) => each.key === key),
+    );
   }
 
   /** @param {Waiting} waiting @param {Errand} [errand] */
@@ -261,6 +304,7 @@ export class Device {
     const drop = () => this.#change((diary) => giveUp(diary, ({ key }) => key === waiting.key));
     try {
       const state = await this.#transport.upload(waiting, { ...errand, isWanted });
+      this.#log?.(`round ${waiting.round}: ${waiting.body} ${state ?? this.lastError}`);
       if (state === "sent") await this.#change((diary) => acknowledge(diary, waiting));
       if (state === "closed") {
         this.#transport.lastError = closedRound(waiting.round);
@@ -270,7 +314,7 @@ export class Device {
     } catch (error) {
       // Both clocks put its round far ahead. To keep it would repeat its key for years.
       const isEarly = waiting.lifetime && now() < waiting.lifetime[0];
-      if (isEarly && error instanceof Refusal && error.status === 404) await drop();
+      if (isEarly && /** @type {Refusal} */ (error).status === 404) await drop();
       throw error;
     }
   }

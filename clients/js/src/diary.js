@@ -34,9 +34,6 @@ import { LENGTHS } from "./schedule.js";
  */
 
 const MOST_STAMPS = 4;
-const KEPT_CHARGES = 256; // beyond those that still count, in case the clock that aged them was wrong
-const MOST_RUNS = 64;
-const KEPT_CLOSED = 8;
 
 /** @returns {Diary} */
 export const newDiary = () => ({
@@ -91,6 +88,7 @@ export function count(costs, epsilon) {
 
 /** @param {Diary} diary @param {number} epsilon @param {number} now */
 function stamp({ charges }, epsilon, now) {
+  const KEPT_CHARGES = 256; // beyond those that still count, in case the clock that aged them was wrong
   charges.push({ epsilon, stamps: stamped(charges.at(-1)?.stamps ?? [], now) });
   while (charges.length > KEPT_CHARGES && age(charges[0].stamps, now) >= LENGTHS.month)
     charges.shift();
@@ -122,9 +120,9 @@ export function historyOf({ surveys }, id) {
   return surveys[id];
 }
 
-/** Whether it has no report yet, and one of its name has remembered some. @param {Diary} diary @param {{id: string, name?: string | null}} survey */
-export const isNewVersion = ({ surveys }, { id, name }) =>
-  name && !surveys[id] && Object.values(surveys).some((each) => each.name === name && each.last);
+/** The histories of a survey's versions, which share its name. @param {Diary} diary @param {{id: string, name?: string | null}} survey */
+export const versionsOf = ({ surveys }, { id, name }) =>
+  Object.values(surveys).filter((each) => each === surveys[id] || (name && each.name === name));
 
 /** 0 if it has no report. @param {Diary} diary @param {string} id */
 export const latestRound = ({ surveys }, id) => surveys[id]?.runs.at(-1)?.[1] ?? 0;
@@ -135,6 +133,7 @@ export const hasAnswered = ({ runs }, round) =>
 
 /** @param {History} history @param {number} round */
 export function addRound({ runs }, round, lastRound = round) {
+  const MOST_RUNS = 64;
   runs.push([round, lastRound]);
   runs.sort(([a], [b]) => a - b);
   // Close the smallest gap. A round in it then counts as answered, which errs on the safe side.
@@ -150,15 +149,16 @@ export function addRound({ runs }, round, lastRound = round) {
 
 /** @param {History} history @param {number} round */
 export function noteClosed(history, round) {
+  const KEPT_CLOSED = 8;
   history.closed = [...history.closed, round].slice(-KEPT_CLOSED);
 }
 
-/** Drops waiting reports unacknowledged, and counts them. @param {Diary} diary @param {(waiting: Waiting) => unknown} chosen */
+/** Drops waiting reports unacknowledged, and gives them. @param {Diary} diary @param {(waiting: Waiting) => unknown} chosen */
 export function giveUp(diary, chosen) {
   const dropped = diary.outbox.filter(chosen);
   for (const { survey, round } of dropped) noteClosed(diary.surveys[survey], round);
   diary.outbox = diary.outbox.filter((waiting) => !chosen(waiting));
-  return dropped.length;
+  return dropped;
 }
 
 /** @param {Diary} diary @param {Waiting} sent */

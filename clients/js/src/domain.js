@@ -3,13 +3,11 @@ import { check, valid, whole } from "./errors.js";
 import { encode, hasText, loose, normal, shortText, tooLong } from "./text.js";
 
 const UNLISTED = -1;
-// The last token of a whole string, and of one that was cut. Neither occurs in UTF-8.
-const END = 255;
-const CUT = 254;
 
 /** The number that a text stands for, if any. With a leading zero it is a code. @param {string} text */
 function numberOf(text) {
-  const isNumber = /^-?(0|[1-9]\d*)(\.\d+)?(e[+-]?\d+)?$/.test(text) && Math.abs(+text) < 2 ** 53;
+  const isNumber =
+    /^-?(0|[1-9]\d*)(\.\d+)?(e[+-]?\d+)?$/.test(text) && Number.isSafeInteger(Math.trunc(+text));
   const truth = ["false", "true"].indexOf(text);
   return isNumber ? +text : truth < 0 ? null : truth;
 }
@@ -41,7 +39,10 @@ function numberFinder(count) {
 /** A list of labels, or a range. @param {any} domain */
 export function listed({ type, size, labels, other }) {
   const range = type === "range";
-  check(range || type === "labels" || type === "integers", `there is no domain type ${type}`);
+  check(
+    range || type === "labels" || type === "integers",
+    `this client has no domain type ${type}`,
+  );
   const allText = Array.isArray(labels) && labels.every((label) => typeof label === "string");
   valid(range || allText, "labels");
   const count = whole("the number of labels", range ? size : labels.length, 1, 2 ** 28);
@@ -52,7 +53,7 @@ export function listed({ type, size, labels, other }) {
     k: other === true ? count + 1 : count,
     /** @param {unknown} value */
     item(value) {
-      check(hasText(value), "a value must be text, a number or a boolean");
+      check(hasText(value), "the value must be text, a number or a boolean");
       const text = shortText(value, hasRuns);
       const item = text === undefined ? UNLISTED : find(text, typeof value !== "string");
       if (item !== UNLISTED) return item;
@@ -86,6 +87,9 @@ const continuesCharacter = (byte) => byte >> 6 === 0b10;
 
 /** Any string. @param {number | null} limit @param {number[]} hashes @param {string} id */
 export function hashed(limit, hashes, id) {
+  // The last token of a whole string, and of one that was cut. Neither occurs in UTF-8.
+  const END = 255;
+  const CUT = 254;
   const lengths = groupLengths(limit, hashes);
   const key = BigInt(`0x${id.slice(0, 16)}`);
   return {
@@ -93,7 +97,7 @@ export function hashed(limit, hashes, id) {
     /** @param {unknown} value */
     tokens(value) {
       check(typeof value === "string", "the value is not a string");
-      check(!tooLong(value), "the value is past the limit of 4,096 bytes");
+      check(!tooLong(value), "the value is past 4,096 bytes");
       check(!/\p{Surrogate}/u.test(value), "the value holds a lone surrogate");
       const bytes = encode(normal(value));
       if (limit === null || bytes.length <= limit) return [...bytes, END];

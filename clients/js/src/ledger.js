@@ -22,11 +22,8 @@ async function transact(mode, work) {
     const request = work(transaction.objectStore("reports"));
     return await new Promise((resolve, reject) => {
       transaction.oncomplete = () => resolve(request.result);
-      transaction.onabort = () => {
-        const { error } = transaction;
-        if (error) reject(error);
-        else resolve(undefined);
-      };
+      transaction.onabort = () =>
+        transaction.error ? reject(transaction.error) : resolve(undefined);
     });
   } finally {
     database.close();

@@ -51,7 +51,7 @@ function field(q, polynomial) {
     `q must be a prime, or a prime power up to 256, not ${q}`,
   );
   valid(polynomial?.length === e + 1 && polynomial[e] === 1, "polynomial");
-  for (const c of polynomial) whole("a coefficient", c, 0, p - 1);
+  for (const c of polynomial) whole("polynomial", c, 0, p - 1);
 
   // An element's digits in base p are a polynomial in x. No arrays are made, as they are slow.
   const tail = undigits(polynomial, p) - q;
@@ -129,7 +129,7 @@ export function linearHash(described, k) {
   const t = whole("t", described.t, 1, 28);
   const vectors = undigits([...Array(t).fill(0), 1], q);
   valid(k <= vectors && vectors <= MAX_COUNTERS, "space");
-  check(Number.isSafeInteger(q * vectors), "this client cannot send reports past 2^53");
+  check(Number.isSafeInteger(q * vectors), "this client has no reports past 2^53");
   const { minusDot } = field(q, described.polynomial);
   const placeOf = spreader(described, vectors);
   /** @type {First} */

@@ -1,4 +1,4 @@
-// What "hushcount" is in Node, so that a device with a ledger of the app's own has its sockets too.
-import "./sockets.js";
+// What "hushcount" is in Node, so that every device has its sockets, and `Metrics` its folder.
+import "./node.js";
 
 export * from "./index.js";

@@ -6,9 +6,11 @@ import { dirname, join } from "node:path";
 import { addRound, hasAnswered, historyOf, noteClosed } from "./diary.js";
 import { DAMAGED, failure } from "./errors.js";
 import { locate, warn } from "./folder.js";
+import { folderHost, ledgerFolders } from "./node-host.js";
 import { diaryIn, entryOf, lockFree, REVISION, transact } from "./record.js";
 import { makeFolder, Revisions, randomName, syncFolder, writeNew } from "./revisions.js";
 import "./sockets.js";
+import { platform } from "./transport.js";
 
 /** @import { Entry, Ledger } from "../index.js" */
 /** @import { Diary } from "./diary.js" */
@@ -122,7 +124,7 @@ async function adopt(stray, folder) {
 export function fileLedger(given) {
   let { folder, stray } = locate(given);
   const ledger = folderLedger(folder);
-  return lockFree({
+  const adopting = lockFree({
     ...ledger,
     async read() {
       if (stray) await adopt(stray, folder);
@@ -130,4 +132,8 @@ export function fileLedger(given) {
       return ledger.read();
     },
   });
+  ledgerFolders.set(adopting, folder);
+  return adopting;
 }
+
+platform.host = (name, options, file, url) => folderHost({ name, options, file, url }, fileLedger);

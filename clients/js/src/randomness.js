@@ -8,7 +8,7 @@ export const secure = (bytes) => {
   try {
     return crypto.getRandomValues(new Uint8Array(bytes));
   } catch (error) {
-    throw failure("cannot draw random bytes from Web Crypto", error);
+    throw failure("cannot use Web Crypto", error);
   }
 };
 
@@ -38,7 +38,7 @@ export const below = (random, bound) => {
 
 /** Whether top / bottom ≤ e^ε, from below. @type {(top: bigint, bottom: bigint, epsilon: number) => boolean} */
 export const withinExp = (top, bottom, epsilon) => {
-  const x = BigInt(Math.floor(Math.min(epsilon, 20) * 2 ** 64));
+  const x = BigInt(Math.floor(Math.min(epsilon, 20) * Number(1n << 64n)));
   let sum = 0n;
   let term = 1n << 256n;
   // The Taylor series, in units of 2^-256, with every term rounded down.

@@ -4,7 +4,7 @@
 // older clients refuse the ledger, and then the diary's revisions, of which the last one counts.
 // `add` fails if its place is taken, so of all who read one revision, only one saves the next.
 import { checkDiary } from "./diary.js";
-import { check, DAMAGED, failure, HushcountError } from "./errors.js";
+import { check, DAMAGED, failure } from "./errors.js";
 import { migrate } from "./migration.js";
 import { hex, secure } from "./randomness.js";
 import { sleep } from "./time.js";
@@ -16,7 +16,6 @@ import { sleep } from "./time.js";
 const FENCE = "fence";
 export const REVISION = "revision";
 const EMPTIED = "emptied";
-const MOST_STALLS = 10;
 
 /** With the fields of version 1, which an app's table may require. @returns {Entry} */
 export const entryOf = (/** @type {string} */ kind, /** @type {number} */ place, body = "") => ({
@@ -75,6 +74,7 @@ async function addRevision(ledger, last, body) {
 
 /** @template T @param {Ledger} ledger @param {(diary: Diary) => T | Promise<T>} step */
 async function applyStep(ledger, step) {
+  const MOST_STALLS = 10;
   let lastPlace = -1;
   for (let stalls = 0; stalls < MOST_STALLS; ) {
     const entries = await ledger.read();
@@ -102,7 +102,7 @@ async function applyStep(ledger, step) {
       return { result, diary };
     }
   }
-  throw new HushcountError(`${DAMAGED}: an entry is missing`);
+  throw failure(DAMAGED, "an entry is missing");
 }
 
 /** Calls take turns, which keeps their order. @typedef {{last: Promise<unknown>}} Queue */

@@ -100,6 +100,6 @@ export async function seal(key, surveyId, round, bits) {
     const id = new Uint8Array(await crypto.subtle.digest("SHA-256", recipient), 0, 2);
     return hex(join("S", id, await hpke(recipient, info, plain)));
   } catch (error) {
-    throw failure("cannot seal: the key is unusable, or Web Crypto lacks X25519", error);
+    throw failure("cannot seal: the key is not valid, or Web Crypto has no X25519", error);
   }
 }

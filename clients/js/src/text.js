@@ -3,7 +3,6 @@
 export const MAX_BYTES = 4096;
 const LONGEST = 2 ** 16; // even to trim a longer text could outlast a report's time slot
 const LARGEST = 2n ** 4095n;
-const TEXT_TYPES = ["string", "number", "bigint", "boolean"];
 const BLANK = /[\p{White_Space}\ufeff]/u;
 
 /** @param {string} text */
@@ -35,7 +34,7 @@ export function loose(text) {
 
 /** Whether a value stands for a text. @param {unknown} value */
 export function hasText(value) {
-  return TEXT_TYPES.includes(typeof value) && !Number.isNaN(value);
+  return ["string", "number", "bigint", "boolean"].includes(typeof value) && !Number.isNaN(value);
 }
 
 /** A value's normal text, unless it is too long to be a label. @param {unknown} value @param {boolean} allowsRuns */

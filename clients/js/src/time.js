@@ -4,7 +4,12 @@ const SLOT = 0.1; // seconds; many times what any value takes to randomise
 const FIRST_WAIT = 0.5; // so that a visit of one second delivers
 const SECOND_WAIT = 5;
 const LONGEST_WAIT = 3600;
-const LONGEST_TIMER = 2 ** 31 - 1; // milliseconds; a longer one fires at once
+// `Metrics`, in seconds.
+export const SAVE_AFTER = 0.2; // a call
+export const SETTLING = 2; // after a round's end, for other programs to save their last calls
+export const PAD = 0.2; // from a step's start to an upload; many times what any values take
+export const STEP_EVERY = 30; // to twice that
+const LONGEST_TIMER = 2e9; // milliseconds; one of 2^31 fires at once
 
 /** @param {number} seconds */
 export const milliseconds = (seconds) => Math.min(Math.ceil(1000 * seconds), LONGEST_TIMER);
@@ -36,16 +41,16 @@ export class Slots {
   ended;
   #end = 0;
 
-  /** @template T @param {() => T} work */
-  run(work) {
+  /** @template T @param {() => T} work @param {boolean} isBackground if so, it keeps no program alive */
+  run(work, isBackground) {
     const start = elapsed();
-    const firstSlot = sleep(SLOT);
+    const firstSlot = sleep(SLOT, isBackground);
     try {
       return work();
     } finally {
       const slots = Math.floor((elapsed() - start) / SLOT) + 1;
       this.#end = start + slots * SLOT;
-      this.ended = slots === 1 ? firstSlot : sleep(this.#end - elapsed());
+      this.ended = slots === 1 ? firstSlot : sleep(this.#end - elapsed(), isBackground);
     }
   }
 
@@ -55,40 +60,35 @@ export class Slots {
   }
 }
 
-/** Sends what is waiting, on timers that never keep a program from ending. */
-export class Background {
-  #flush;
-  #leave;
+/**
+ * Sends what is waiting, on timers that never keep a program from ending.
+ * @param {() => Promise<unknown>} flush @param {() => unknown} leave called as a page leaves
+ */
+export function inBackground(flush, leave) {
   /** @type {any} */
-  #timer;
+  let timer;
   /** Each survey's round, when it was last recorded. @type {Record<string, number>} */
-  #rounds = {};
-
-  /** @param {() => Promise<unknown>} flush @param {() => unknown} leave called as a page leaves */
-  constructor(flush, leave) {
-    this.#flush = flush;
-    this.#leave = leave;
-  }
-
-  /** A new round goes out soon, but calls within a round hurry no retry. @param {string} id @param {number} round */
-  start(id, round) {
-    globalThis.addEventListener?.("pagehide", this.#leave);
-    if (this.#timer && this.#rounds[id] === round) return;
-    this.#rounds[id] = round;
-    this.#schedule(FIRST_WAIT);
-  }
+  const rounds = {};
 
   /** @param {number} wait */
-  #schedule(wait) {
+  function schedule(wait) {
     const work = async () => {
-      const left = await this.#flush().catch(() => 0); // the app's next call raises a ledger's fault
-      if (this.#timer !== timer) return;
-      this.#timer = undefined;
-      if (left) this.#schedule(Math.min(Math.max(4 * wait, SECOND_WAIT), LONGEST_WAIT));
+      const left = await flush().catch(() => 0); // the app's next call raises a ledger's fault
+      if (timer !== own) return;
+      timer = undefined;
+      if (left) schedule(Math.min(Math.max(4 * wait, SECOND_WAIT), LONGEST_WAIT));
     };
-    clearTimeout(this.#timer);
-    const timer = setTimeout(work, 500 * wait * (1 + Math.random()));
-    timer.unref?.();
-    this.#timer = timer;
+    clearTimeout(timer);
+    const own = setTimeout(work, 500 * wait * (1 + Math.random()));
+    own.unref?.();
+    timer = own;
   }
+
+  /** A new round goes out soon, but calls within a round hurry no retry. */
+  return (/** @type {string} */ id, /** @type {number} */ round) => {
+    globalThis.addEventListener?.("pagehide", leave);
+    if (timer && rounds[id] === round) return;
+    rounds[id] = round;
+    schedule(FIRST_WAIT);
+  };
 }

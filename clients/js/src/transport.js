@@ -17,25 +17,24 @@ import { elapsed, milliseconds, now, sleep } from "./time.js";
  */
 
 const LONGEST_WAIT = 60;
-const KEPT_ALIVE = 2 ** 13; // bytes of a body; a page has 64 kB for all requests that outlive it
-const CREATED = 201;
 const CLOSED = 409;
 const BAD_URL = "the collector's url must start with https:// or http://, or be a page's path";
 
-/** The collector answered, and the same request would fail again now. */
-export class Refusal extends HushcountError {
-  /** @type {number | undefined} */
-  status;
-}
+/** The collector answered, and the same request would fail again now. @typedef {HushcountError & {status: number}} Refusal */
 
 /**
- * Node's entry points put their own way to make a request here. It gives undefined where fetch will do.
- * @type {{exchange?: (request: Request, errand: Errand) => Promise<Reply> | undefined}}
+ * Node's entry points put their own ways here: to make a request, and to hold the values of `Metrics`.
+ * Each gives undefined where a browser's way will do.
+ * @type {{
+ *   exchange?: (request: Request, errand: Errand) => Promise<Reply> | undefined,
+ *   host?: (name: string, options: any, file: any, url: string) => import("./store.js").Host | undefined,
+ * }}
  */
 export const platform = {};
 
 /** @param {Request} request @returns {Promise<Reply>} */
 async function byFetch({ url, method, headers, body, milliseconds }) {
+  const KEPT_ALIVE = 8192; // bytes of a body; a page has 64 kB for all requests that outlive it
   const response = await fetch(url, {
     method,
     headers,
@@ -65,6 +64,7 @@ function retryAfter({ "retry-after": asked, date }) {
 
 /** @param {Answer} answer */
 function isReceipt({ status, text, fields }) {
+  const CREATED = 201;
   // A gateway may drop the body, and no login page looks like this.
   if ((status === CREATED || status === CLOSED) && !text) return true;
   if (status === CLOSED) return fields?.status === CLOSED && fields.detail !== undefined;
@@ -115,7 +115,7 @@ function uploadHeaders(authorization) {
 /** Why a failed fetch will always fail, in the few cases that show it. @param {string} url @param {any} error */
 function lastingFault(url, error) {
   if (!globalThis.fetch || !globalThis.AbortSignal?.timeout) {
-    return "this platform lacks fetch or AbortSignal.timeout";
+    return "this platform has no fetch or AbortSignal.timeout";
   }
   if (error?.cause?.message === "bad port") return "fetch refuses the collector's port";
   const { protocol, hostname } = new URL(url);
@@ -163,7 +163,7 @@ export class Transport {
       `${surveyId}/round`,
       ({ fields }) => fields?.round !== undefined,
     );
-    return answer && whole("the round", answer.fields.round, 1, Number.MAX_SAFE_INTEGER);
+    return answer && whole("the round", answer.fields.round, 1, 2 ** 53 - 1);
   }
 
   /** @param {import("./diary.js").Waiting} waiting @param {Errand} errand */
@@ -242,6 +242,6 @@ export class Transport {
         ? `the collector redirected ${url}, and a device follows no redirect`
         : `the collector answered ${status}: ${text.slice(0, 200)}`;
     if (status >= 500 || status === 408 || status === 429) return undefined;
-    throw Object.assign(new Refusal(this.lastError), { status });
+    throw Object.assign(new HushcountError(this.lastError), { status });
   }
 }

@@ -22,3 +22,24 @@ device.record(survey, null);
 // @ts-expect-error: an answer is no object
 device.record(survey, { theme: { dark: true } });
 source.loadSurvey({ format: "hushcount-survey" }, 1);
+
+interface Types {
+  set: { theme: "dark" | "light"; crashes: number };
+  add: { features: "search" | "export" };
+  increment: "crashes";
+  observe: never;
+}
+declare const metrics: declared.Metrics<Types>;
+metrics.set("theme", "dark");
+metrics.add("features", "search");
+metrics.increment("crashes");
+// @ts-expect-error: a misspelt name
+metrics.set("them", "dark");
+// @ts-expect-error: a misspelt label
+metrics.add("features", "serach");
+// @ts-expect-error: a count takes no observation
+metrics.observe("crashes", 1);
+// @ts-expect-error: `enabled` has no default
+new source.Metrics("", null, { maxEpsilon: 1 });
+declare const untyped: declared.Metrics;
+untyped.set("features", ["search"]);
