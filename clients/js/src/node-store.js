@@ -29,6 +29,11 @@ const MACHINE = hostname().replace(/[^a-z0-9]/gi, "");
 /** @param {any} error */
 const isMissing = (error) => error.code === "ENOENT";
 
+/** A line outdates the earlier ones for its round and question, unless it adds to a set. @param {string} line */
+function subjectOf(line) {
+  return /^\{"\d+":\{"(?!add )(\\.|[^"\\])*"/.exec(line)?.[0] ?? line;
+}
+
 /** @param {string} path */
 function mayGrow(path) {
   if (!path.endsWith(".open")) return false;
@@ -46,7 +51,10 @@ function mayGrow(path) {
 
 /** @param {string} folder @returns {Omit<import("./store.js").Store, "hasRecord">} */
 export function folderStore(folder) {
-  /** @type {{path: string, descriptor: number} | undefined} */
+  /**
+   * With the lines that still count, by subject, since reading all back would double a call's cost.
+   * @type {{path: string, descriptor: number, lines: Map<string, string>} | undefined}
+   */
   let journal;
   const newPath = () => join(folder, `${MACHINE}-${process.pid}-${randomName()}.open`);
   const names = () => readdirSync(folder).filter((name) => /\.(open|json)$/.test(name));
@@ -72,7 +80,9 @@ export function folderStore(folder) {
     const paths = listed.map((name) => join(folder, name));
     // Asked before the reading, so that no line is added after it.
     const finished = paths.filter((path) => path === journal?.path || !mayGrow(path));
-    const copies = paths.flatMap((path) => readFileSync(path, "utf8").split("\n"));
+    const copies = paths.flatMap((path) =>
+      path === journal?.path ? [...journal.lines.values()] : readFileSync(path, "utf8").split("\n"),
+    );
     const isSame = names().every((name) => listed.includes(name) || name.endsWith(".open"));
     if (!isSame) return undefined;
     function remove() {
@@ -100,11 +110,15 @@ export function folderStore(folder) {
     note(change) {
       if (!journal) {
         const path = newPath();
-        journal = { path, descriptor: openSync(path, "wx", OWNER_ONLY) };
+        journal = { path, descriptor: openSync(path, "wx", OWNER_ONLY), lines: new Map() };
       }
+      const line = JSON.stringify(change);
+      const subject = subjectOf(line);
+      if (journal.lines.get(subject) === line) return;
       try {
         // A line that a full disk cut short spoils no later one.
-        writeSync(journal.descriptor, `\n${JSON.stringify(change)}`);
+        writeSync(journal.descriptor, `\n${line}`);
+        journal.lines.set(subject, line);
       } catch (error) {
         const { path } = journal;
         closeJournal();
