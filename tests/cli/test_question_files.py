@@ -136,6 +136,7 @@ def test_a_bad_file_is_named_with_its_fault(cli, here, text, message):
     [
         ("init bare.toml", "or a line such as `epsilon = 2`"),
         ("init --size 3", "Missing option '--epsilon'"),
+        ("init bare.toml -e 2 --other --no-other", "either --other or --no-other"),
         ("init --size 3 --whole -e 2", "--whole goes with --numbers"),
         ("init --count 3 --mean 0 1 -e 2", "one of --numbers, --edges, --count"),
         ("plan features.txt -e 2 --users 9", "for a list of labels, give --size"),

@@ -36,10 +36,8 @@ from hushcount.storage import save_survey
 from hushcount.survey import Survey, survey_file
 
 Every = Annotated[str | None, Flag(help="A round each hour, day, week or month.")]
-Remember = Annotated[
-    bool | None,
-    Flag("--remember/--no-remember", help="Devices repeat their report for an unchanged answer."),
-]
+Remember = Annotated[bool, Flag(help="Devices repeat their report for an unchanged answer.")]
+NoRemember = Annotated[bool, Flag(help="Not so, whatever the file of questions says.")]
 _NAMES = ", ".join([*MECHANISMS, *ALIASES])
 
 
@@ -47,6 +45,13 @@ def _holds_questions(path: Path) -> bool:
     from hushcount.ingest.question_files import holds_questions
 
     return holds_questions(path)
+
+
+def _switch(name: str, on: bool, off: bool) -> bool | None:
+    """None if neither of its flags is given."""
+    if on and off:
+        raise HushcountError(f"give either --{name} or --no-{name}")
+    return on if on or off else None
 
 
 def _overriding(from_file: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
@@ -71,15 +76,15 @@ def init(
         ),
     ] = "auto",
     name: Annotated[str | None, Flag(help="A name, which is part of the id.")] = None,
-    other: Annotated[
-        bool | None, Flag("--other/--no-other", help="Add an item for unlisted values.")
-    ] = None,
+    other: Annotated[bool, Flag("--other", help="Add an item for unlisted values.")] = False,
+    no_other: Annotated[bool, Flag(help="Not so, whatever the file of questions says.")] = False,
     unique: Annotated[bool, Flag(help="Drop repeated labels, and sort the rest.")] = False,
     spread: Annotated[
         bool, Flag("--spread", help="Make totals of neighbouring items more accurate.")
     ] = False,
     every: Every = None,
-    remember: Remember = None,
+    remember: Remember = False,
+    no_remember: NoRemember = False,
     q: Annotated[int | None, Flag(help="The size of the field.")] = None,
     t: Annotated[int | None, Flag(help="The length of its vectors.")] = None,
     h: Annotated[int | None, Flag(help="The number of blocks.")] = None,
@@ -107,10 +112,10 @@ def init(
         "epsilon": epsilon,
         "mechanism": mechanism,
         "name": name,
-        "other": other,
+        "other": _switch("other", other, no_other),
         "spread": spread,
         "every": every,
-        "remember": remember,
+        "remember": _switch("remember", remember, no_remember),
         "q": q,
         "t": t,
         "h": h,
@@ -208,7 +213,8 @@ def plan(
         str, Flag(help="The share of the users who give no number, for a mean's error: 20%.")
     ] = "0",
     every: Every = None,
-    remember: Remember = None,
+    remember: Remember = False,
+    no_remember: NoRemember = False,
     as_json: AsJson = False,
     *,
     asking: dict[str, Any],
@@ -228,7 +234,8 @@ def plan(
     if from_file.get("other"):
         assert isinstance(question, Questions)  # only their file can ask for it
         question = with_other(question)
-    settings = _overriding(from_file, {"epsilon": epsilon, "every": every, "remember": remember})
+    remembers = _switch("remember", remember, no_remember)
+    settings = _overriding(from_file, {"epsilon": epsilon, "every": every, "remember": remembers})
     solves_for_epsilon = users is not None and (error, shuffled_epsilon) != (None, None)
     result = planning.plan(
         question,
