@@ -329,7 +329,8 @@ def test_versions_are_compared_only_if_they_ask_alike():
 
 
 def test_a_count_on_the_command_line(cli):
-    Path("s.json").write_text(CRASHES.to_json())
+    assert "the mean" in cli("plan --count 10 -e 4 --users 3000")
+    cli("init --count 10 -e 4 -o s.json")
     hc.write_tally(tally_of(CRASHES, [0, 0, 12] * 1000), "t.parquet")
     found = json.loads(cli("estimate s.json t.parquet --below 1 --json"))
     assert found["rows"][-1]["value"] == "10 or more"
