@@ -93,11 +93,11 @@ def test_from_a_table_to_every_output(cli, survey):
 
 def test_a_sorted_set_is_shuffled_and_its_slips_are_named(cli):
     Path("s.json").write_text(APP.to_json())
-    rows = [ROWS[0] | {"used": [label]} for label in ("copy", "cut", "Paste") for _ in range(300)]
+    rows = [ROWS[0] | {"used": [label]} for label in ("copy", "cut", "pastte") for _ in range(300)]
     Path("v.jsonl").write_text("\n".join(map(json.dumps, rows)))
     cli("randomize s.json v.jsonl -o r.parquet --show-unlisted")
     assert "shuffled" in cli.err
-    assert "'Paste'" in cli.err
+    assert "used: 'pastte'" in cli.err
 
 
 def test_sealed_reports_of_every_section_are_equally_long():

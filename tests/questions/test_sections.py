@@ -10,6 +10,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from scipy.stats import hypergeom
 
 import hushcount as hc
 from hushcount.privacy.shuffle import shuffled_delta
@@ -262,3 +263,19 @@ def loosened(section):
 def test_a_damaged_survey_is_refused(change, message):
     with refused(message):
         edited(APP, change)
+
+
+def test_a_label_of_a_few_users_is_covered_whichever_of_them_are_asked():
+    """At ε = 20 a report is true, so the chance of each number of hits is hypergeometric."""
+    survey = hc.Survey(hc.Questions({"label": 2, "set": hc.Several(2, 1)}), 20)
+    users, asked = 3000, 600
+    first, dummy = survey.mechanism.offsets[1] + [0, 2]
+    ends = []
+    for hits in range(45):
+        tally = hc.Tally(survey)
+        tally.add([0, first, dummy], counts=[users - asked, hits, asked - hits])
+        ends.append(tally.estimate([0], question="set")[0].interval())
+    low, high = np.transpose(ends)
+    holders = np.arange(110)[:, None]
+    chances = hypergeom.pmf(np.arange(45), users, holders, asked)
+    assert (chances * ((low <= holders) & (holders <= high))).sum(axis=1).min() >= 0.93

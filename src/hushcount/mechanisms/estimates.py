@@ -14,6 +14,7 @@ class Estimates(ABC):
 
     counts: Floats
     n: int
+    lumpy = False  # whether the noise can be that of a handful of users, who were asked or not
 
     @property
     def complete(self) -> bool:

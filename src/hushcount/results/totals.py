@@ -17,7 +17,7 @@ from hushcount.results.estimate import (
 )
 from hushcount.results.histogram import Histogram, Within
 from hushcount.results.labels import Given
-from hushcount.results.variances import KnownEstimates
+from hushcount.results.variances import KnownEstimates, continuity_of
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Addends:
         if len(weights) == 1:  # just as the histogram has it
             variance = float(estimates.variance(self.histogram._rows.places[rows])[0])
             slope = estimates.slope + (1 if population else 0)
-            continuity = ContinuityCorrection(continuity.step, slope * float(highest))
+            continuity = continuity_of(estimates, continuity.step, slope * float(highest))
         else:
             variance = max(self.variance(rows, weights), 0)
         if population:

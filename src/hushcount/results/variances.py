@@ -10,8 +10,15 @@ import numpy as np
 
 from hushcount.base.arrays import Flags, Floats, Ints
 from hushcount.mechanisms.estimates import Estimates, tail
-from hushcount.results.estimate import ContinuityCorrection, sampling_variance
+from hushcount.results.estimate import LUMPY_HITS, ContinuityCorrection, sampling_variance
 from hushcount.results.ratios import Group
+
+
+def continuity_of(estimates: Estimates, step: float, slope: float) -> ContinuityCorrection:
+    """For one of these counts, with its step and slope in the figure's own unit."""
+    if estimates.lumpy:
+        return ContinuityCorrection(step, slope, LUMPY_HITS)
+    return ContinuityCorrection(step, slope)
 
 
 class ErrorModel(ABC):
@@ -51,7 +58,7 @@ class CountErrors(ErrorModel):
     def continuity(self) -> ContinuityCorrection:
         if not self.n:
             return ContinuityCorrection()
-        return ContinuityCorrection(self.estimates.step, self.estimates.slope)
+        return continuity_of(self.estimates, self.estimates.step, self.estimates.slope)
 
     @cached_property
     def floor(self) -> float:
@@ -82,7 +89,7 @@ class ShareErrors(ErrorModel):
         slope = estimates.slope
         if self.population:
             slope += 1
-        return ContinuityCorrection(estimates.step / self.users, slope / self.users)
+        return continuity_of(estimates, estimates.step / self.users, slope / self.users)
 
     @property
     def floor(self) -> float:
@@ -167,6 +174,8 @@ class _ScaledEstimates(Estimates):
     counts: Floats
     n: int
     asked: Estimates
+
+    lumpy = True
 
     @property
     def _scale(self) -> float:
