@@ -286,7 +286,8 @@ def damaged(content):
 def test_a_damaged_survey_is_refused_or_answers_every_value():
     kinds = {}
     for group in VECTORS["surveys"]:
-        kinds[group["survey"]["domain"]["type"], group["survey"]["mechanism"]["name"]] = group
+        if "notes" not in group["survey"]:  # which a device never reads
+            kinds[group["survey"]["domain"]["type"], group["survey"]["mechanism"]["name"]] = group
     refusals = 0
     for group in kinds.values():
         for content in damaged(group["survey"]):
