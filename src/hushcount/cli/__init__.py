@@ -15,6 +15,7 @@ from hushcount.base.version import __version__
 from hushcount.cli import (
     compare,
     demo,
+    generate,
     remote,
     report_commands,
     result_commands,
@@ -49,6 +50,7 @@ for function in (
     demo.demo,
     survey_commands.plan,
     survey_commands.init,
+    generate.generate,
     report_commands.randomize,
     report_commands.tally,
     result_commands.estimate,
