@@ -11,7 +11,7 @@ demo: .venvs/demo/ready
 	.venvs/demo/bin/hushcount demo
 
 example: .venvs/server/ready
-	.venvs/server/bin/python examples/app/run.py
+	.venvs/server/bin/python examples/run.py
 
 test: .venvs/test/ready
 	.venvs/test/bin/pytest -n auto --dist loadgroup $(ARGS)
