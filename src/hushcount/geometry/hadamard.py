@@ -72,11 +72,11 @@ def _fill_even_sums(y: Ints, out: Floats, shift: int) -> None:
     def halve(tile: parallel.Tile) -> None:
         np.multiply(y[tile], 0.5, out=counts[tile])
 
-    threads.run(halve, parallel.tiles(*y.shape, 1))
+    threads.run(halve, parallel.tiles(len(y), y.shape[1], 1))
     hadamard(out)
     half_totals = out[:, :1].copy()
 
     def add_half_total(tile: parallel.Tile) -> None:
         out[tile] += half_totals[tile[0]]
 
-    threads.run(add_half_total, parallel.tiles(*out.shape, 1))
+    threads.run(add_half_total, parallel.tiles(len(out), out.shape[1], 1))

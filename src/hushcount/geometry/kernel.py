@@ -137,6 +137,7 @@ def radon_step(y: Ints, front: Floats, rows: Floats, q: int, axes: int) -> Ints 
     low_axes = _low_axes(q, axes)
     marginal = np.empty(front.shape, np.int64)
     scaled_highs = _scaled(q, axes - low_axes)
+    layout: tuple[Table | None, Table | None, Table | None]  # scaled lows, lines, spare
     if _is_large_prime(q):
         mixes = axes
         layout = None, None, np.empty((len(y), 2 * q**axes), np.uint32)

@@ -45,6 +45,13 @@ from hushcount.results.whole import WholeBins, WholeNumber
 _LARGEST_WHOLE = 10**15  # a float still holds the halves on either side of it
 
 
+class _LeftOut(int):
+    """A default that can be told from the same number when it is given."""
+
+
+_BINS_LEFT_OUT = _LeftOut(USUAL_BINS)
+
+
 @dataclass(frozen=True)
 class Numbers(Domain[Distribution]):
     """A number, of which the distribution is wanted: its quantiles, its mean and its bins.
@@ -74,7 +81,7 @@ class Numbers(Domain[Distribution]):
     low: float | None = None
     high: float | None = None
     _: KW_ONLY
-    bins: int | None = None
+    bins: int | None = _BINS_LEFT_OUT
     log: bool = False
     edges: tuple[float, ...] | None = None
     whole: bool = False
@@ -82,8 +89,8 @@ class Numbers(Domain[Distribution]):
     def __post_init__(self) -> None:
         whole = flag("whole", self.whole)
         vars(self).update(whole=whole)
-        if self.bins is None and not whole:
-            vars(self).update(bins=USUAL_BINS)
+        if self.bins is None or self.bins is _BINS_LEFT_OUT:
+            vars(self).update(bins=None if whole else USUAL_BINS)
         if self.edges is None:
             self._check_range()
         else:
