@@ -113,7 +113,8 @@ _PYTHON = '''\
 # fmt: off
 # ruff: noqa
 # mypy: disable-error-code="assignment, import-not-found, misc, no-redef, override"
-# pyright: reportIncompatibleMethodOverride=false, reportMissingImports=false
+# pyright: reportGeneralTypeIssues=false, reportIncompatibleMethodOverride=false
+# pyright: reportMissingImports=false
 
 from collections.abc import Iterable
 from os import PathLike
