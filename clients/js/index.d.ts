@@ -129,7 +129,7 @@ export interface MetricTypes {
 }
 
 interface Untyped extends MetricTypes {
-  set: Record<string, Answer | readonly Answer[]>;
+  set: Record<string, Answer | readonly Answer[] | ReadonlySet<Answer>>;
   add: Record<string, Answer>;
 }
 

@@ -188,6 +188,22 @@ def test_calls_after_submit_are_not_stored(app):
     assert (first.flush(), app.days_sent(), first.values) == (0, [0], {"crashes": 3})
 
 
+def test_surveys_with_no_name_and_one_url_are_versions_of_one_app(app):
+    before, after = survey_of(QUESTIONS, name=None), survey_of({"theme": [SECRET, "b"]}, name=None)
+    app.run(before).set("theme", SECRET)
+    app.run(after, enabled=False)
+    assert not app.holds(SECRET)
+    old = app.run(before)
+    old.set("theme", SECRET)
+    new = app.run(after)
+    assert (new.submit(), old.submit(), app.run(before).submit()) == (True, False, False)
+    assert (app.answers, app.spent()) == ([{"theme": SECRET}], 4)
+    url = app.collector.url + "/other"
+    another = Metrics(before, url, enabled=True, max_epsilon=4, folder=app.folder)
+    another.enabled = False
+    assert (new.flush(), app.days_sent()) == (0, [0])
+
+
 def test_an_upgrade_keeps_values_by_name_and_sends_one_report(app):
     old = app.run()
     old.set("theme", "sepia")
@@ -415,12 +431,38 @@ def test_a_budget_is_the_devices_own(app):
     assert (app.spent(), "budget cannot pay" in metrics.last_error) == (4, True)
 
 
-def test_two_apps_with_one_name_do_not_share_the_default_folder(app, here, monkeypatch):
+def test_the_default_folder_follows_the_name_and_a_report_keeps_its_url(app, here, monkeypatch):
     for variable in ("XDG_STATE_HOME", "HOME"):
         monkeypatch.setenv(variable, str(here))
-    app.run(folder=None).set("theme", "dark")
-    other = Metrics(APP, app.collector.url + "/other", enabled=True, max_epsilon=4)
-    assert (other.values, app.run(folder=None).values) == ({}, {"theme": "dark"})
+    app.folder = here
+    old = app.run(folder=None)
+    old.set("theme", SECRET)
+    moved = Metrics(APP, app.collector.url + "/other", enabled=True, max_epsilon=4)
+    assert moved.values == {"theme": SECRET}
+    assert app.run(survey_of(QUESTIONS, name="another"), folder=None).values == {}
+    moved.enabled = False
+    assert not app.holds(SECRET)
+    moved.enabled = True
+    assert (old.submit(), moved.submit()) == (True, False)
+    assert (moved.flush(), app.collector.asked) == (0, [])
+    assert (old.flush(), app.days_sent()) == (0, [0])
+
+
+@pytest.mark.filterwarnings("error")
+def test_no_warning_is_raised_when_warnings_are_errors(app, capsys):
+    with warnings.catch_warnings(action="ignore"):
+        versions = [
+            survey_of(QUESTIONS | {"crashes": hc.Count(most)}, remember=True).to_json()
+            for most in (3, 4)
+        ]
+    for version in versions:
+        metrics = app.run(version, folder="relative")
+        metrics.set("them", SECRET)
+        assert (metrics.submit(), metrics.last_error) == (True, None)
+        app.day += 1
+    shown = capsys.readouterr().err
+    assert all(text in shown for text in ("is relative", "did you mean 'theme'", "new version"))
+    assert SECRET not in shown
 
 
 def use(metrics):
@@ -487,6 +529,7 @@ def test_values_that_version_1_stored_are_read():
 MISTAKES = [
     ("set", "startupMs", 1, "no question 'startupMs'; did you mean 'startup_ms'"),
     ("set", SECRET, "theme", "no question of that name, only 'theme', 'features'"),
+    ("set", "theme: 77", 1, "no question of that name"),
     ("set", [], 1, "no question of that name"),
     ("add", "theme", SECRET, "'theme' is one label, so use set, not add"),
     ("observe", "crashes", 1, "use increment, not observe"),

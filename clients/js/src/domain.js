@@ -5,7 +5,7 @@ import { encode, hasText, loose, normal, shortText, tooLong } from "./text.js";
 const UNLISTED = -1;
 
 /** The number that a text stands for, if any. With a leading zero it is a code. @param {string} text */
-function numberOf(text) {
+export function numberOf(text) {
   const isNumber =
     /^-?(0|[1-9]\d*)(\.\d+)?(e[+-]?\d+)?$/.test(text) && Number.isSafeInteger(Math.trunc(+text));
   const truth = ["false", "true"].indexOf(text);

@@ -12,6 +12,9 @@ import { below } from "./randomness.js";
 
 const MAX_COUNTERS = 2 ** 29;
 
+/** @param {Iterable<number>} numbers */
+export const distinct = (numbers) => [...new Uint32Array(new Set(numbers)).sort()];
+
 /** @type {(number: number, base: number, length: number) => number[]} */
 const digits = (number, base, length) =>
   Array.from({ length }, (_, i) => Math.floor(number / base ** i) % base);
@@ -156,7 +159,7 @@ function subset(described, k) {
       const members = new Set(item === null ? [] : [item]);
       while (members.size < d) members.add(below(random, k));
       // Sorted, since the order of drawing would give the item away.
-      return [...members].sort((a, b) => a - b);
+      return distinct(members);
     },
   };
 }

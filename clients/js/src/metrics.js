@@ -8,7 +8,7 @@ import { lifetime, roundAt } from "./schedule.js";
 import { pageStore } from "./store.js";
 import { contentOf, digest, surveyOf } from "./survey.js";
 import { elapsed, now, PAD, SAVE_AFTER, SETTLING, STEP_EVERY, sleep, within } from "./time.js";
-import { platform } from "./transport.js";
+import { absolute, platform } from "./transport.js";
 import { merge, merged, metricOf } from "./values.js";
 
 /** @import { MetricsOptions, Survey } from "../index.js" */
@@ -56,11 +56,11 @@ export class Metrics {
     check(file.domain.questions, "Metrics takes a survey that has Questions");
     check(file.every, 'Metrics takes a survey that has `every`: make it with every="day"');
     this.#file = file;
-    this.#survey = surveyOf(file, maxEpsilon);
+    // Surveys with no name are versions of one app if they have the same collector.
+    const name = file.name || (url && absolute(url));
+    this.#survey = surveyOf({ ...file, name }, maxEpsilon);
     for (const domain of file.domain.questions) this.#metrics.set(domain.name, metricOf(domain));
 
-    // The id will not do for a survey with no name, since a digest cannot be had at once.
-    const name = file.name || `${[...this.#metrics.keys()]}`;
     const host = url ? platform.host?.(name, options, file, url) : undefined;
     const settings = { ...options, budget, ...host };
     this.#options = settings;
@@ -171,9 +171,9 @@ export class Metrics {
     }
     const held = this.#held || {};
     const round = this.#round();
+    const metric = this.#metrics.get(name);
     try {
       this.#writer ??= hex(secure(6));
-      const metric = this.#metrics.get(name);
       check(metric, "the survey has no such name");
       const change = { [round]: metric.change(held[round], method, value, this.#writer) };
       if (this.#held && held[round] !== null && change[round]) {
@@ -182,7 +182,8 @@ export class Metrics {
       }
     } catch (error) {
       const { strict, onWarning = console.warn } = this.#options;
-      const message = `"${String(name)}": ${reason(error)}`;
+      // Another name is not quoted: with the arguments swapped, it is the value.
+      const message = metric ? `"${name}": ${reason(error)}` : reason(error);
       check(!strict, message);
       if (!this.#warned.has(message)) this.#attempt(() => onWarning(message));
       this.#warned.add(message);
@@ -272,6 +273,6 @@ export class Metrics {
 
   #discard = async () => {
     if (!(await this.#store.hasRecord())) return;
-    await this.#driven?.discard({ ...this.#survey, id: await digest(this.#file) });
+    await this.#driven?.discard(this.#survey);
   };
 }

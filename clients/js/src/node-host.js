@@ -72,15 +72,15 @@ function startCourier(folder, file, orders) {
 }
 
 /** Read at once, as an exit needs. It only decides whether to start a courier. @param {string} folder @param {App} app */
-function hasWaiting(folder, { file, url }) {
+function hasWaiting(folder, { name, url }) {
   const record = join(folder, "record-node");
-  const head = existsSync(record) && readdirSync(record).find((name) => name.endsWith(".head"));
+  const head = existsSync(record) && readdirSync(record).find((each) => each.endsWith(".head"));
   if (!head) return false;
   /** @type {Diary} */
   const diary = JSON.parse(readFileSync(join(record, head.replace("head", "json")), "utf8"));
   const ownUrl = new URL(url).href.replace(/\/+$/, "");
   return diary.outbox.some(
-    (waiting) => waiting.url === ownUrl && diary.surveys[waiting.survey].name === file.name,
+    (waiting) => waiting.url === ownUrl && diary.surveys[waiting.survey].name === name,
   );
 }
 

@@ -1,10 +1,10 @@
 // Each kind of question: from a value to its report.
 import { hashed, listed } from "./domain.js";
 import { check, valid, whole } from "./errors.js";
-import { mechanism } from "./mechanisms.js";
+import { distinct, mechanism } from "./mechanisms.js";
 import { NUMBERS, TICKS, ticks } from "./numbers.js";
 import { below } from "./randomness.js";
-import { distinct, keptItems, wheel } from "./sets.js";
+import { keptItems, wheel } from "./sets.js";
 import { hasText } from "./text.js";
 import { grid, mixture, viewed } from "./views.js";
 
@@ -162,7 +162,7 @@ const questions = (domain, described, privately) => {
 };
 
 /** @param {any} value */
-const isCollection = (value) =>
+export const isCollection = (value) =>
   typeof value === "object" && value !== null && Symbol.iterator in value;
 
 /** @type {Kind} */

@@ -1,13 +1,10 @@
 // The mechanisms for a set of at most `most` items. An empty slot stands for some other output.
 import { word } from "./domain.js";
 import { valid, whole } from "./errors.js";
-import { linearHash } from "./mechanisms.js";
+import { distinct, linearHash } from "./mechanisms.js";
 import { below } from "./randomness.js";
 
 const SALTS = 2 ** 32;
-
-/** @param {number[]} numbers */
-export const distinct = (numbers) => [...new Uint32Array(new Set(numbers)).sort()];
 
 /**
  * Of more than `most` rising items, a uniform choice.

@@ -139,6 +139,9 @@ function hasOwnRoute() {
   return dispatcher && !["Agent", "EnvHttpProxyAgent"].includes(dispatcher.constructor.name);
 }
 
+platform.lastingFault = (error) =>
+  error?.cause?.message === "bad port" ? "fetch refuses the collector's port" : undefined;
+
 platform.exchange = (request, { isBackground, deadline = Infinity }) => {
   // A page that has Node too, as in Electron, keeps to its fetch.
   if (globalThis.document || hasOwnRoute()) return undefined;

@@ -23,10 +23,11 @@ const BAD_URL = "the collector's url must start with https:// or http://, or be 
 /** The collector answered, and the same request would fail again now. @typedef {HushcountError & {status: number}} Refusal */
 
 /**
- * Node's entry points put their own ways here: to make a request, and to hold the values of `Metrics`.
- * Each gives undefined where a browser's way will do.
+ * Node's entry points put their own ways here: to make a request, to explain its failure, and to hold
+ * the values of `Metrics`. Each gives undefined where a browser's way will do.
  * @type {{
  *   exchange?: (request: Request, errand: Errand) => Promise<Reply> | undefined,
+ *   lastingFault?: (error: any) => string | undefined,
  *   host?: (name: string, options: any, file: any, url: string) => import("./store.js").Host | undefined,
  * }}
  */
@@ -81,7 +82,7 @@ function parse(text) {
 }
 
 /** Resolved once, since a page's address can change. A path stays one if there is no page. @param {string} url */
-function absolute(url) {
+export function absolute(url) {
   // A bare "counts.example.org" is a forgotten scheme, not a path.
   check(/^(https?:\/\/|\.{0,2}\/)/.test(url), BAD_URL);
   const page = globalThis.document?.baseURI ?? globalThis.location?.href;
@@ -112,12 +113,11 @@ function uploadHeaders(authorization) {
   return { ...headers, Authorization: authorization };
 }
 
-/** Why a failed fetch will always fail, in the few cases that show it. @param {string} url @param {any} error */
-function lastingFault(url, error) {
+/** Why a failed fetch will always fail, in the few cases that show it. @param {string} url */
+function lastingFault(url) {
   if (!globalThis.fetch || !globalThis.AbortSignal?.timeout) {
     return "this platform has no fetch or AbortSignal.timeout";
   }
-  if (error?.cause?.message === "bad port") return "fetch refuses the collector's port";
   const { protocol, hostname } = new URL(url);
   const loopback = /^(127\.[\d.]+|\[::1\]|(.+\.)?localhost)$/.test(hostname);
   if (globalThis.location?.protocol === "https:" && protocol === "http:" && !loopback) {
@@ -225,7 +225,7 @@ export class Transport {
       return await (platform.exchange?.(request, errand) ?? byFetch(request));
     } catch (error) {
       this.lastError = reason(error);
-      const fault = lastingFault(url, error);
+      const fault = platform.lastingFault?.(error) ?? lastingFault(url);
       if (fault) throw failure(fault, error);
       return undefined;
     }

@@ -2,8 +2,9 @@
 //
 // A merge gives the same in any order, and however often it is repeated. So there is no lock: a
 // program merges all the copies that it finds, saves that under a fresh name, and removes them.
-import { listed } from "./domain.js";
+import { listed, numberOf } from "./domain.js";
 import { check } from "./errors.js";
+import { isCollection } from "./questions.js";
 import { below, secure } from "./randomness.js";
 import { MAX_BYTES } from "./text.js";
 
@@ -62,6 +63,9 @@ export function metricOf(domain) {
   /** @type {any} */
   const list = (kind === "set" || kind === "add") && listed({ ...labels, other: true });
   check(kind !== "set" || domain.other, `"${domain.name}": make it with other=True`);
+  const onlyWords = labels.labels?.every(
+    (/** @type {string} */ label) => numberOf(label.toLowerCase()) === null,
+  );
 
   /** As the survey spells it, or "" if it is not listed. @param {unknown} value */
   function labelOf(value) {
@@ -98,10 +102,11 @@ export function metricOf(domain) {
         }
         parts[`=${value}`] = 1;
       } else {
-        check(method === kind || Array.isArray(value), "the value must be a list of labels");
+        check(method === kind || isCollection(value), "the value must be a list of labels");
         for (const each of method === kind ? [value] : value) {
           const label = labelOf(each);
-          check(label || labels.other, "the value is not a label of the survey");
+          const mayBeOther = labels.other && (!onlyWords || typeof each === "string");
+          check(label || mayBeOther, "the value is not a label of the survey");
           // An unlisted one keeps its text, since an upgrade may list it.
           if (label || hasRoom()) parts[`=${label || `${each}`.slice(0, MAX_BYTES)}`] = 1;
         }

@@ -103,6 +103,10 @@ test("a wrong call warns once and changes nothing, or throws if strict", () => {
   const calls = [
     ["set", "startupMs", 31337, /no such name/],
     ["set", Symbol("theme"), 31337, /no such name/],
+    ["set", "31337", "theme", /no such name/],
+    ["set", Object.create(null), 31337, /no such name/],
+    ["set", "theme", 31337, /not a label/],
+    ["add", "features", true, /not a label/],
     ["increment", "theme", 31337, /use set/],
     ["increment", "crashes", -31337, /whole number from 0/],
     ["set", "crashes", 31337.5, /whole number from 0/],
@@ -123,6 +127,34 @@ test("a wrong call warns once and changes nothing, or throws if strict", () => {
     assert.doesNotMatch(warnings[0], /31337/);
     assert.throws(() => inMemory({ strict: true, enabled: false })[method](name, value), cure);
   }
+});
+
+test("a Set is a list of labels, and a list that has a number takes any number", () => {
+  const numbered = structuredClone(file);
+  numbered.domain.questions[0].labels = ["1", "many"];
+  const metrics = inMemory({ strict: true }, numbered);
+  metrics.set("features", new Set(["search", "export"]));
+  metrics.set("theme", 42);
+  assert.deepEqual(metrics.values, { theme: "42", features: ["export", "search"] });
+});
+
+test("surveys with no name and one url are versions of one app", async (t) => {
+  const app = await start(t);
+  const before = { ...file, name: undefined };
+  const after = JSON.parse(JSON.stringify(before).replaceAll("startup_ms", "launch_ms"));
+  app.run({}, before).set("theme", "unlisted-secret");
+  await app.run({ enabled: false }, after).flush();
+  assert.doesNotMatch(storedText(app.folder), /unlisted-secret/);
+  const old = app.run({}, before);
+  old.increment("crashes", 2);
+  const options = { ...base, folder: app.folder, enabled: false };
+  await new Metrics(before, `${app.collector.url}/other`, options).flush();
+  const metrics = app.run({}, after);
+  assert.deepEqual([await metrics.submit(), await metrics.flush()], [true, 0]);
+  old.enabled = false;
+  old.enabled = true;
+  assert.equal(await old.submit(), false);
+  assert.deepEqual(app.reports(), [[0, "other", 2, "missing"]]);
 });
 
 test("wrong arguments name their cure", () => {

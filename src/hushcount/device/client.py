@@ -271,11 +271,14 @@ class Device:
         if isinstance(outcome, HushcountError):
             raise outcome
         if is_new_version:
-            warn(
+            self._warn(
                 f"this is a new version of the survey {quote(survey.name)}. Answers are remembered "
                 "for each version apart, so an unchanged answer has cost ε again"
             )
         return outcome
+
+    def _warn(self, message: str) -> None:
+        warn(message)
 
     def _send_saved(self, survey_id: str, round: int) -> Outcome:
         def look(diary: Diary) -> tuple[Waiting | None, bool]:

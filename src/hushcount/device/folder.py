@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 
 from .errors import HushcountError, quote, reason, warn
@@ -13,7 +14,7 @@ class NoFolderError(HushcountError):
     """The path is sound, but this machine has no such place."""
 
 
-def resolve(folder: PathLike | None) -> str:
+def resolve(folder: PathLike | None, on_warning: Callable[[str], None] = warn) -> str:
     """An absolute path, so that a later change of working directory moves nothing."""
     given = default() if folder is None else _text(folder)
     expanded = os.path.expanduser(given)
@@ -24,7 +25,7 @@ def resolve(folder: PathLike | None) -> str:
     except OSError as error:
         raise NoFolderError(f"cannot find the folder {quote(given)}: {reason(error)}") from None
     if not os.path.isabs(expanded):
-        warn(
+        on_warning(
             f"the device's folder {quote(given)} is relative, so each working directory gets a "
             f"budget of its own; give an absolute path, such as {resolved!r}"
         )

@@ -14,11 +14,11 @@ from typing import Any
 from .cells import QuestionCells
 from .client import check_seconds
 from .entropy import secure
-from .errors import HushcountError, flag, quote, real, warn
+from .errors import HushcountError, flag, quote, real
 from .folder import PathLike
 from .held import Call, Held, apply, plain
 from .loaded import ClientSurvey, SurveyLike, as_client_survey, load_survey
-from .reporter import Reporter, show
+from .reporter import Reporter, show, warn_without_raising
 from .schedule import Schedule
 from .text_rules import short_text
 
@@ -47,7 +47,7 @@ class Metrics:
         enabled: Whether the user has agreed. While it is off, nothing is stored or sent.
         max_epsilon: The most that a round's report may cost. A survey above it is refused.
         folder: Keeps the device's record, and the round's true values until they are reported. By
-            default it is one for each user, URL and survey name.
+            default it is one for each user and survey name, or URL if the survey has no name.
         key: The collector's public key, in hex. With it, every report is sealed.
         authorization: Sent as that header with each upload, for a proxy to check; never stored.
         budget: The most that all reports from this folder may cost. By default there is no limit
@@ -231,7 +231,7 @@ class Metrics:
         except HushcountError as mistake:
             if self._strict:
                 raise
-            warn(f"{mistake}; the call is ignored")
+            warn_without_raising(f"{mistake}; the call is ignored")
             return
         if self._enabled:
             self._keeper.hold(self._current_round(), call)
@@ -325,7 +325,7 @@ def _load(survey: object, max_epsilon: float) -> tuple[ClientSurvey, Schedule]:
                 "reported; make the survey with other=True, or --other"
             )
     if loaded.memory_warning:
-        warn(loaded.memory_warning)
+        warn_without_raising(loaded.memory_warning)
     return loaded, Schedule(loaded.every)
 
 
@@ -338,7 +338,7 @@ def _unknown_name(name: str, names: tuple[str, ...]) -> str:
     """It is quoted only if it is a slip for a question's: with the arguments swapped, it is the value."""
     from difflib import get_close_matches
 
-    if nearest := get_close_matches(name, names, 1):
+    if nearest := get_close_matches(name, names, 1, cutoff=0.8):
         return f"the survey has no question {quote(name)}; did you mean {quote(nearest[0])}?"
     return f"the survey has no question of that name, only {', '.join(map(quote, names))}"
 

@@ -20,7 +20,7 @@ from . import detached
 from . import folder as folders
 from .client import Device
 from .diary import Diary, Waiting
-from .errors import HushcountError, reason
+from .errors import HushcountError, HushcountWarning, reason, warn
 from .held import Call, ValueFolder
 from .loaded import ClientSurvey
 from .schedule import Schedule
@@ -32,9 +32,16 @@ _PAUSE = 1.0  # seconds for which calls leave the disk alone after a fault
 
 
 def show(message: str) -> None:
-    """For `debug`."""
     with suppress(Exception):  # there may be no stderr
         sys.stderr.write(f"hushcount: {message}\n")
+
+
+def warn_without_raising(message: str) -> None:
+    """Where a filter such as `-W error` makes the warning an error, it is printed instead."""
+    try:
+        warn(message)
+    except HushcountWarning:
+        show(message)
 
 
 def answers_of(survey: ClientSurvey, values: dict[str, Any]) -> dict[str, Any]:
@@ -64,7 +71,6 @@ class Reporter(Device):
     ) -> None:
         self._survey, self._schedule, self._debug = survey, schedule, debug
         super().__init__(url, folder, **options)
-        self._rules = self._rules._replace(across_versions=True)
         self._authorization: str | None = options["authorization"]
         self._is_on = False
         self._has_started = False
@@ -77,16 +83,21 @@ class Reporter(Device):
 
     def _use_folder(self, folder: folders.PathLike | None, ceiling: float) -> None:
         """Nothing is made there until it is switched on."""
-        name = self._survey.name or self._survey.id
-        if folder is None:  # the app's own, since two apps may give their surveys one name
-            folder = f"{folders.default()}/app-{_digest(f'{self._rules.url} {name}')}"
+        # Surveys with no name are versions of one app if they have the same collector.
+        name = self._survey.name or self._rules.url
+        self._rules = self._rules._replace(app=name)
+        if folder is None:
+            folder = f"{folders.default()}/app-{_digest(name)}"
         try:
-            self._folder = folders.resolve(folder)
+            self._folder = folders.resolve(folder, self._warn)
         except folders.NoFolderError as error:
             self._folder = os.devnull  # where nothing can be made
             self._note(error)
         self._store = DiaryStore(self._folder)
         self._values = ValueFolder(os.path.join(self._folder, f"values-python-{_digest(name)}"))
+
+    def _warn(self, message: str) -> None:
+        warn_without_raising(message)
 
     def switch(self, on: bool) -> None:
         self._is_on, self._has_started = on, False

@@ -55,7 +55,7 @@ class Rules(NamedTuple):
     budget: Budget
     min_interval: float
     key: PublicKey | None
-    across_versions: bool = False  # whether the versions of a named survey share one report a round
+    app: str | None = None  # if given, the surveys entered under this name share one report a round
 
     def enter(
         self,
@@ -92,7 +92,7 @@ class Rules(NamedTuple):
         if self.key is not None:
             message = self.key.seal_message(survey.id, round, message)
 
-        history.name = survey.name
+        history.name = self.app or survey.name
         history.add(round)
         history.stamps = stamped(history.stamps, now)
         diary.surveys[survey.id] = history
@@ -106,11 +106,10 @@ class Rules(NamedTuple):
 
     def versions(self, diary: Diary, survey: ClientSurvey) -> list[str]:
         """The ids in the diary that count as this survey."""
-        by_name = self.across_versions and survey.name is not None
         return [
             id
             for id, history in diary.surveys.items()
-            if id == survey.id or (by_name and history.name == survey.name)
+            if id == survey.id or (self.app is not None and history.name == self.app)
         ]
 
     def _is_too_soon(self, history: History, now: float) -> bool:
