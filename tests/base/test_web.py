@@ -200,7 +200,7 @@ def test_plain_http_goes_through_a_proxy_only_without_a_token(proxy, rogue, name
     url = f"http://{host}:{rogue.server_port}"
     transport = Transport(url, 1, 1, 5, "Bearer secret")
     assert Remote(url, "secret").json("GET", "/round") == {"round": 1}
-    assert transport.upload(SURVEY.id, 1, "0" * 32, b"report") == "sent"
+    assert transport.upload(SURVEY.id, 1, "0" * 32, b"report", lambda: True) == "sent"
     assert proxy.heard == []
     assert transport.open_round(SURVEY.id) is None
     assert proxy.heard[0].startswith(f"GET {url}/".encode())
@@ -214,7 +214,7 @@ def test_a_failure_says_that_the_proxy_was_left_out(proxy, cli):
 
 def test_https_stays_encrypted_in_a_tunnel_on_every_try(proxy, no_waits):
     transport = Transport(f"https://{HOST}", 3, 1, 5, "Bearer secret")
-    assert transport.upload(SURVEY.id, 1, "0" * 32, b"report") is None
+    assert transport.upload(SURVEY.id, 1, "0" * 32, b"report", lambda: True) is None
     with pytest.raises(hc.HushcountError, match=f"through the proxy {proxy.host}: the TLS"):
         Remote(f"https://{HOST}", "secret").ask("GET", "/")
     assert [sent.split()[:2] for sent in proxy.heard[::2]] == [[b"CONNECT", b"counts.test:443"]] * 4

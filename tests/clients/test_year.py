@@ -69,8 +69,8 @@ def python_device(url, folder, monkeypatch):
     def live(now, survey, online):
         acknowledged = []
 
-        def watched(self, id, round, key, message):
-            state = upload(self, id, round, key, message)
+        def watched(self, id, round, key, message, is_wanted):
+            state = upload(self, id, round, key, message, is_wanted)
             if state == "sent":
                 (report,) = hc.unpack_reports(OLD if id == OLD.id else NEW, message).tolist()
                 acknowledged.append([id, round, key, report])
