@@ -4,6 +4,9 @@ PINS := $(CURDIR)/constraints.txt
 # The tests start hundreds of processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
+# The tests' workers fill the cores, and an idle BLAS thread spins.
+ONE_BLAS_THREAD := OPENBLAS_NUM_THREADS=1
+
 .PHONY: demo example test quick soak mutants fuzz lint lint-js sanitize wheel bench clean
 .PRECIOUS: .venvs/%/ready
 
@@ -14,7 +17,7 @@ example: .venvs/server/ready
 	.venvs/server/bin/python examples/run.py
 
 test: .venvs/test/ready
-	.venvs/test/bin/pytest -n auto --dist loadgroup $(ARGS)
+	$(ONE_BLAS_THREAD) .venvs/test/bin/pytest -n auto --dist loadgroup $(ARGS)
 
 QUICK = src tests/cli/test_pipeline.py tests/cli/test_slips.py tests/geometry/test_field.py \
 	tests/ingest/test_tables.py tests/mechanisms/schemes tests/questions/labels tests/questions/test_views.py \
@@ -22,7 +25,7 @@ QUICK = src tests/cli/test_pipeline.py tests/cli/test_slips.py tests/geometry/te
 	tests/storage/test_keeping.py tests/test_layout.py tests/test_mutants.py tests/test_randomness.py \
 	tests/test_survey.py tests/test_tally.py tests/test_types.py tests/test_wire.py
 quick: .venvs/test/ready
-	.venvs/test/bin/pytest -n auto -q $(QUICK) $(ARGS)
+	$(ONE_BLAS_THREAD) .venvs/test/bin/pytest -n auto -q $(QUICK) $(ARGS)
 
 soak: .venvs/test/ready
 	.venvs/test/bin/python benchmarks/soak.py $(ARGS)
@@ -74,5 +77,5 @@ clean:
 .venvs/%/ready: pyproject.toml constraints.txt $(wildcard src/kernel/*.[ch])
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hushcount needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venvs/$*
-	.venvs/$*/bin/pip install -q -c constraints.txt -e ".$(if $(filter demo,$*),,[$*])"
+	.venvs/$*/bin/pip install -q $(PIP_FLAGS) -c constraints.txt -e ".$(if $(filter demo,$*),,[$*])"
 	touch $@

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -10,7 +12,7 @@ from hushcount.geometry.space import size
 
 from helpers import orthogonal, points
 
-pytestmark = pytest.mark.usefixtures("either_path")
+on_both_paths = pytest.mark.usefixtures("either_path")
 
 SMALL = [(2, 2), (2, 3), (2, 8), (2, 11), (3, 2), (3, 3), (3, 6), (3, 7), (4, 3), (4, 6), (5, 5)]
 SMALL += [(7, 4), (8, 4), (9, 4), (11, 3), (13, 4), (16, 3), (25, 3), (27, 3), (32, 3), (41, 3)]
@@ -29,12 +31,18 @@ LARGE = [
 ]
 
 
+@cache
+def incidence(q, t):
+    return orthogonal(q, points(q, t), points(q, t))
+
+
+@on_both_paths
 @pytest.mark.parametrize("tile", [parallel.TILE, 200])
 @pytest.mark.parametrize(("q", "t"), SMALL)
 def test_equals_brute_force(q, t, tile, monkeypatch):
     monkeypatch.setattr(parallel, "TILE", tile)
     y = np.random.default_rng(q * t).integers(0, 1000, (3, size(q, t)))
-    expected = y @ orthogonal(q, points(q, t), points(q, t))
+    expected = y @ incidence(q, t)
     assert (radon(y, q, t) == expected).all()
     assert (radon(y[:1], q, t) == expected[:1]).all()
 
@@ -42,9 +50,10 @@ def test_equals_brute_force(q, t, tile, monkeypatch):
 @pytest.mark.parametrize(("q", "t"), SMALL)
 def test_the_dynamic_program_equals_brute_force(q, t):
     y = np.random.default_rng(q * t).integers(0, 1000, (2, size(q, t)))
-    assert (radon_dynamic(y, q, t) == y @ orthogonal(q, points(q, t), points(q, t))).all()
+    assert (radon_dynamic(y, q, t) == y @ incidence(q, t)).all()
 
 
+@on_both_paths
 @pytest.mark.parametrize(("q", "t"), LARGE)
 def test_exact_with_a_trillion_reports(q, t):
     rng, vectors = np.random.default_rng(q), points(q, t)
@@ -59,6 +68,7 @@ def test_exact_with_a_trillion_reports(q, t):
     assert sum(found[1].astype(np.int64).tolist()) == 10**12 * size(q, t - 1)
 
 
+@on_both_paths
 @pytest.mark.parametrize(("q", "t"), [(151, 4), (691, 3), (2999, 3)])
 def test_full_size_obeys_the_inversion_identity(q, t):
     """R(R(y)) = (s - c)·y + c·Σy, which checks every entry."""
@@ -67,6 +77,7 @@ def test_full_size_obeys_the_inversion_identity(q, t):
     assert (twice == q ** (t - 2) * y + size(q, t - 2) * y.sum()).all()
 
 
+@on_both_paths
 @pytest.mark.parametrize("length", [1, 2, 32, 512])
 def test_hadamard(length):
     y = np.random.default_rng(0).integers(0, 100, (5, length)).astype(float)

@@ -12,7 +12,7 @@ from questions.kinds import KINDS
 
 
 @pytest.mark.parametrize(
-    "folder", sorted(DATA.glob("v*/*")), ids=lambda p: f"{p.parent.name}-{p.name}"
+    "folder", sorted(DATA.glob("v[0-9]*/*")), ids=lambda p: f"{p.parent.name}-{p.name}"
 )
 def test_stored_files_open(folder):
     expected = json.loads((folder / "expected.json").read_text())

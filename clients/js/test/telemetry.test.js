@@ -172,7 +172,7 @@ test("remember warns once of a number, a mean and a new version", async (t) => {
   const { onDays } = await start(t, { budget: 999, onWarning: (text) => warnings.push(text) });
   const remembered = (file, name) => scheduled({ ...file, remember: true, name });
   const hasNumber = ({ type, questions = [] }) =>
-    ["numbers", "count", "mean"].includes(type) || questions.some(hasNumber);
+    ["numbers", "whole", "count", "mean"].includes(type) || questions.some(hasNumber);
   const warned = new Set();
   for (const { survey, id, cases } of surveys) {
     const { value } = cases.find(({ report }) => report !== null);
@@ -181,7 +181,7 @@ test("remember warns once of a number, a mean and a new version", async (t) => {
     assert.equal(ours.length, Number(hasNumber(survey.domain)));
     if (ours.length) warned.add(survey.domain.type);
   }
-  assert.deepEqual(warned, new Set(["numbers", "count", "mean", "questions"]));
+  assert.deepEqual(warned, new Set(["numbers", "whole", "count", "mean", "questions"]));
   await onDays([0, 1], await remembered({}, "theme"));
   assert.deepEqual(warnings, []);
   await onDays([2, 3], await remembered({ every: "hour" }, "theme"));

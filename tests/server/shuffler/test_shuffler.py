@@ -56,7 +56,7 @@ def test_python_devices_give_exactly_the_tally_of_their_reports(here):
                 device._transport, "upload", wraps=device._transport.upload
             ) as spy:
                 assert device.send(survey.id, {"pet": "cat", "age": 3}) == "sent"
-            message = spy.call_args.args[-1]
+            message = spy.call_args.args[3]
             plain = KEY.open(message, sealing.binding(survey.id, 1))
             header = hc.pack_reports(survey, survey.randomize({"pet": "cat", "age": 3}))[:12]
             expected.add(hc.unpack_reports(survey, header + plain))
